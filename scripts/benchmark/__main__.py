@@ -1,7 +1,7 @@
 """Run bnb and its peers on instances, one after another on one core, and compare them.
 
-The output folder gets runs.json after every run, and report.md and profile.png at the end. The
-same command resumes where it stopped. The exit status is 1 if two answers contradict each other.
+The output folder gets runs.json and report.md as it goes, and profile.png at the end. The same
+command resumes where it stopped. The exit status is 1 if two answers contradict each other.
 """
 
 import argparse
@@ -16,10 +16,11 @@ from bnb.files import write_text
 from bnb.presolve import tolerance_for
 from bnb.problems.base import Problem
 from bnb.settings import check_number
-from scripts.benchmark import biqbin, ours, report, scs_dnn
+from scripts.benchmark import agreement, biqbin, ours, profile, report, scs_dnn
 from scripts.benchmark.records import US, Records, Run, Task
 
 SOLVERS = {"solve": (US, "SCIP", "BiqBin"), "bound": (US, "SCS")}
+SHIFT = 0.001  # seconds; it must be far below our times, or it would pull every ratio towards 1
 
 
 def parser() -> argparse.ArgumentParser:
@@ -34,7 +35,7 @@ def parser() -> argparse.ArgumentParser:
     add("--biqbin-params", type=Path, metavar="FILE", help="in place of its defaults")
     add("--skip", action="append", default=[], choices=names, help="do not run this solver")
     add("--redo", action="append", default=[], choices=names, help="forget this solver's runs")
-    add("--shift", type=float, default=1.0, help="of the geometric mean, in seconds (%(default)s)")
+    add("--shift", type=float, default=SHIFT, help="of the geometric mean, seconds (%(default)s)")
     add("--output", type=Path, metavar="FOLDER", help="default: build/benchmark/solve or .../bound")
     return parser
 
@@ -68,18 +69,17 @@ def benchmark(arguments: argparse.Namespace) -> int:
             wanted = solver not in done and solver not in arguments.skip
             if wanted and (run := measure(solver, path, problem, task, done, arguments)):
                 records.add(str(path), solver, run)
-                times = " ".join(f"{seconds:8.2f}" for seconds in run.seconds.values())
+                times = " ".join(f"{seconds:8.3f}" for seconds in run.seconds.values())
                 line = f"{path.name:28} {solver:7} {run.status:12} {times} s {run.remark}"
                 print(line, file=sys.stderr)
         exact = tolerance_for(problem, None).gap == 0
-        found = report.disagreements(done, task, problem.maximize, exact)
+        found = agreement.disagreements(done, task, problem.maximize, exact)
         faults += [f"{path.name}: {fault}" for fault in found]
+        write_text(output / "report.md", report.markdown(runs, task, arguments.shift, faults))
     if not runs:
         raise bnb.InputError("no instance could be read")
-    text = report.markdown(runs, task, arguments.shift, faults)
-    write_text(output / "report.md", text)
-    print(text)
-    report.draw_profile(runs, task.time_limit, output / "profile.png")
+    print(report.markdown(runs, task, arguments.shift, faults))
+    profile.draw_profile(runs, task.time_limit, output / "profile.png")
     return 1 if faults else 0
 
 

@@ -15,7 +15,7 @@ from bnb.result import finite
 from scripts.benchmark.records import TIMINGS, Run
 
 HERE = Path(__file__).resolve().parent
-GRACE = 10.0  # seconds past its limit, for start-up and overrun, after which a solver is killed
+GRACE = 3.0  # seconds past its limit, for start-up and overrun, after which a solver is killed
 THREADS = "OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"
 
 
@@ -60,9 +60,14 @@ def execute(command: list[Any], limit: float, folder: Path) -> Process:
     environment["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
     line = [sys.executable, "-IS", HERE / "stopwatch.py", report, limit + GRACE, *command]
     with subprocess.Popen(
-        list(map(str, line)), stdout=subprocess.PIPE, stderr=subprocess.PIPE, cwd=folder,
-        env=environment, text=True, errors="replace",
-    ) as stopwatch:  # fmt: skip
+        list(map(str, line)),
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        cwd=folder,
+        env=environment,
+        text=True,
+        errors="replace",
+    ) as stopwatch:
         try:
             output, errors = stopwatch.communicate()
         finally:

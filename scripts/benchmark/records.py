@@ -39,9 +39,17 @@ class Run:
         """A solver that overran the limit has timed out, whatever it then found."""
         return self.status in FINISHED and self.seconds["solver"] <= limit
 
+    @property
+    def failed(self) -> bool:
+        """Whether it ended without an answer, for another reason than the time limit."""
+        return self.status not in (*FINISHED, "time_limit")
+
     def counted(self, timing: str, limit: float) -> float:
         """The time for the statistics: the limit, for a run that did not finish."""
         return self.seconds[timing] if self.solved(limit) else limit
+
+
+Runs = dict[str, dict[str, Run]]  # by instance and solver
 
 
 @dataclass
@@ -50,7 +58,7 @@ class Records:
 
     path: Path
     task: Task
-    runs: dict[str, dict[str, Run]] = field(default_factory=dict)
+    runs: Runs = field(default_factory=dict)
 
     @classmethod
     def open(cls, path: Path, task: Task) -> "Records":

@@ -1,4 +1,4 @@
-"""SCS as a peer of `bound`, on the DNN relaxation in the smallest usual form of each class.
+"""SCS as a peer of `bound`, on the DNN relaxation in a usual form of each class.
 
 The unknown is a symmetric matrix Z, stored as SCS stores a PSD cone. A constraint is a row of
 coefficients on Z.ravel().
@@ -19,7 +19,7 @@ from bnb.problems.stable_set import VertexSet
 from scripts.benchmark.process import execute, worker
 from scripts.benchmark.records import Run, Task
 
-LADDER = (100, 10, 1, 0.1, 0.01)  # SCS's eps, in units of the tolerance
+LADDER = (1000, 100, 10, 1, 0.1, 0.01)  # SCS's eps, in units of the tolerance
 REACHED = 2  # tolerances from our certified bound, which is itself one from the optimum
 
 
@@ -52,20 +52,27 @@ def run(problem: Problem, task: Task, folder: Path, reference: float | None) -> 
     np.savez(f"{path}.npz", **data)
     sign, floor = -1 if problem.maximize else 1, tolerance_for(problem, 0).floor
     for step in (1,) if reference is None else LADDER:
-        call = worker("scs", path, cones, step * task.tolerance, task.time_limit)
-        process = execute(call, task.time_limit, folder)
+        eps = step * task.tolerance
+        process = execute(worker("scs", path, cones, eps, task.time_limit), task.time_limit, folder)
         answer = process.answer()
-        if answer["status"] != "solved":
-            late = answer.get("seconds", 0) >= task.time_limit
-            return process.run(problem, answer | ({"status": "time_limit"} if late else {}))
+        if "values" not in answer:
+            return process.run(problem, answer)
         values = sign * unit * np.array(answer["values"]) + problem.offset
-        allowed = REACHED * task.tolerance * max(abs(values[0]), floor)
-        if reference is None or np.abs(values - reference).max() <= allowed:
+        if reference is None:
+            reached = answer["status"] == "solved"
+        else:
+            allowed = REACHED * task.tolerance * max(abs(reference), floor)
+            reached = bool(np.abs(values - reference).max() <= allowed)
+        if reached or answer["status"] != "solved":
             break
-    remark = f"eps {step * task.tolerance:g}"
-    return process.run(
-        problem, answer | {"status": "converged", "bound": values[0], "remark": remark}
-    )
+    answer["remark"] = f"eps {eps:g}"
+    # A value that the finest eps leaves elsewhere stands too, for the check of the answers.
+    if reached or answer["status"] == "solved":
+        seconds = min(answer["seconds"], task.time_limit)
+        answer |= {"status": "converged", "bound": values[0], "seconds": seconds}
+    elif answer["seconds"] >= task.time_limit:
+        answer["status"] = "time_limit"
+    return process.run(problem, answer)
 
 
 def relaxation(problem: Any) -> Dnn:
@@ -122,16 +129,23 @@ def _quadratic(problem: Any) -> Dnn:
 
 
 def _assignment(problem: Any) -> Dnn:
-    """Z stands for x xᵀ, where x[i·n + k] puts facility i at location k (Povh and Rendl)."""
+    """Z stands for v vᵀ with v = (1, x), where x[i·n + k] puts facility i at location k.
+
+    Each assignment equation is multiplied by every entry of v. Povh and Rendl's form implies
+    these products and is smaller, but SCS stays short of three digits on it.
+    """
     n, sign = problem.size, -1 if problem.maximize else 1
     cost = np.kron(problem.flow, problem.distance) + np.diag(problem.linear.ravel())
     facility, location = np.divmod(np.arange(n * n), n)
-    clash = (facility[:, None] == facility) != (location[:, None] == location)
-    diagonal = _entries(np.eye(n * n, dtype=bool))
-    lines = sparse.csr_array(np.vstack([np.eye(n)[facility].T, np.eye(n)[location].T]))
-    total = sparse.csr_array(np.full((1, n**4), 1 / n**2))
-    equations = [lines @ diagonal, total, _entries(np.triu(clash, 1))]
-    return Dnn(sign * cost, equations, [1, 1, 0], _entries(np.triu(~clash, 1)))
+    clash = np.pad((facility[:, None] == facility) != (location[:, None] == location), (1, 0))
+    lines = np.vstack([np.eye(n)[facility].T, np.eye(n)[location].T])[:-1]  # the last is implied
+    slacks = sparse.csr_array(np.pad(lines, ((0, 0), (1, 0)), constant_values=-1))
+    equations = [
+        sparse.eye_array(1, clash.size),
+        sparse.kron(slacks, sparse.eye_array(len(clash))),
+        _entries(np.triu(clash, 1)),
+    ]
+    return Dnn(sign * np.pad(cost, (1, 0)), equations, [1, 0, 0], _entries(np.triu(~clash, 1)))
 
 
 def _vertex_set(problem: Any) -> Dnn:

@@ -5,14 +5,15 @@ import sys
 import time
 from typing import Any
 
-WARM_UP = 3.0  # seconds on the same instance, which load or compile the kernels that it needs
+WARM_UP = 1.0  # seconds on the same instance, which load or compile the kernels that it needs
 
 
 def ours(path: str, command: str, options: dict[str, Any]) -> dict[str, Any]:
     import bnb
 
-    problem, call = bnb.read(path), getattr(bnb, command)
-    call(problem, **options | {"time_limit": min(WARM_UP, options["time_limit"])})
+    call = getattr(bnb, command)
+    call(bnb.read(path), **options | {"time_limit": min(WARM_UP, options["time_limit"])})
+    problem = bnb.read(path)  # anew, so that nothing it has cached is carried over
     start = time.perf_counter()
     result = call(problem, **options)
     return result.to_dict() | {"seconds": time.perf_counter() - start}
@@ -42,6 +43,8 @@ def scs(path: str, cones: dict[str, Any], eps: float, time_limit: float) -> dict
     from scipy import sparse
 
     data = {"A": sparse.load_npz(f"{path}.A.npz"), **np.load(f"{path}.npz")}
+    tiny = {"A": -sparse.eye_array(3, format="csc"), "b": np.ones(3), "c": np.array([1.0, 0, 1])}
+    scs.solve(tiny, {"s": [2]}, verbose=False)  # loads its linear algebra
     limits = {"time_limit_secs": time_limit, "max_iters": 10**9}
     start = time.perf_counter()
     info = scs.solve(data, cones, eps_abs=eps, eps_rel=eps, verbose=False, **limits)["info"]

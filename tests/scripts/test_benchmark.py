@@ -8,7 +8,7 @@ import pytest
 
 import bnb
 from scripts.benchmark import __main__ as benchmark
-from scripts.benchmark import biqbin, process, report, scs_dnn
+from scripts.benchmark import agreement, biqbin, process, profile, report, scs_dnn
 from scripts.benchmark.records import Records, Run, Task
 from tests.qcqps import scip_optimum
 
@@ -109,13 +109,55 @@ def test_a_time_out_makes_the_ratio_a_bound():
     assert ratios == ["4", "≥ 5", "≥ 5", "≤ 0.5", "~ 1"]
     pairs = [(run(2), run(8)), (run(2), late), (late, late)]
     expected = [[1, 1, np.inf], [4, np.inf, np.inf]]
-    assert report.relative_times(pairs, "solver", 10).tolist() == expected
+    assert profile.relative_times(pairs, "solver", 10).tolist() == expected
+
+
+def test_the_report_names_the_worst_instance_and_leaves_a_peers_failure_out():
+    runs = {
+        "cuts/a": {"bnb": run(0.01), "SCIP": run(8)},
+        "cuts/b": {"bnb": run(0.2), "SCIP": run(0.1)},
+        "cuts/c": {"bnb": run(0.01), "SCIP": run(0.01, "failed", remark="exit 1")},
+        "alone/d": {"bnb": run(2)},
+    }
+    text = report.markdown(runs, Task(time_limit=10), 0, [])
+    assert "| cuts | SCIP | 2 | 2 | 2 | 0.0447 | 0.894 | 20 | 0.5 (b) | 1 | 100 | 100 |" in text
+    assert "| alone |  | 1 | 1 |  | 2 |  |  |  |  | 100 |  |" in text
+    assert "- c: SCIP: failed exit 1" in text
+
+
+def test_the_default_shift_keeps_the_ratio_of_short_times():
+    pairs = [(run(0.01), run(1)), (run(0.3), run(30))]
+    assert float(report.ratio(pairs, "solver", 60, benchmark.SHIFT)) == pytest.approx(100, rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("answers", "status", "seconds"),
+    [
+        ([("solved", 1, 1e-3), ("solved", 2, 1e-7)], "converged", 2),
+        ([("solved", 1, 1e-3), ("inaccurate", 10.1, 1e-7)], "converged", 10),
+        ([("inaccurate", 10.1, 1e-3)], "time_limit", 10.1),
+    ],
+)
+def test_scs_is_charged_for_its_first_run_that_reaches_our_bound(
+    monkeypatch, tmp_path, answers, status, seconds
+):
+    problem, left = bnb.StableSet(GRAPH), iter(answers)
+
+    def execute(*_):
+        status, seconds, error = next(left)
+        values = [-(3 + error) / scs_dnn.conic_form(scs_dnn.relaxation(problem))[2]] * 2
+        answer = {"status": status, "seconds": seconds, "values": values}
+        return process.Process(seconds + 1, 100, 0, json.dumps(answer), "")
+
+    monkeypatch.setattr(scs_dnn, "execute", execute)
+    measured = scs_dnn.run(problem, Task("bound", time_limit=10), tmp_path, reference=3)
+    assert (measured.status, measured.seconds["solver"]) == (status, seconds)
 
 
 def test_contradictions_are_found():
     def faults(other, maximize=False, exact=True):
         runs = {"bnb": run(1, bound=1e6, objective=1e6), "SCIP": other}
-        return list(report.disagreements(runs, Task(), maximize, exact))
+        return list(agreement.disagreements(runs, Task(), maximize, exact))
 
     assert faults(run(1, "time_limit", bound=9e5, objective=1e6 + 1)) == []
     assert faults(run(1, objective=1e6 - 1), exact=False) == []
@@ -125,7 +167,7 @@ def test_contradictions_are_found():
     assert "infeasible" in faults(run(1, "infeasible"))[0]
     assert "unbounded" in faults(run(1, "unbounded"))[0]
     bounds = {"bnb": run(1, "converged", bound=5.0), "SCS": run(1, "converged", bound=5.01)}
-    assert len(list(report.disagreements(bounds, Task("bound"), False, False))) == 1
+    assert len(list(agreement.disagreements(bounds, Task("bound"), False, False))) == 1
 
 
 def test_it_resumes_and_never_mixes_tasks(monkeypatch, tmp_path, instances, capsys):
@@ -140,7 +182,7 @@ def test_it_resumes_and_never_mixes_tasks(monkeypatch, tmp_path, instances, caps
         return run(1 if solver == "bnb" else 4)
 
     monkeypatch.setattr(benchmark, "measure", measure)
-    monkeypatch.setattr(report, "draw_profile", lambda *_: None)
+    monkeypatch.setattr(profile, "draw_profile", lambda *_: None)
     line = [str(instances / "cut40.mc"), str(instances / "box60.in"), "--output", str(tmp_path)]
     assert [benchmark.main(line) for _ in range(3)] == [130, 0, 0]
     assert calls[2:] == [("box60.in", "bnb"), ("box60.in", "bnb"), ("box60.in", "SCIP")]
@@ -179,3 +221,12 @@ def test_a_whole_benchmark(tmp_path):
     assert {name: run.objective for name, run in runs.items()} == {"bnb": 4, "SCIP": 4}
     assert all(0 < run.seconds["solver"] < run.seconds["process"] for run in runs.values())
     assert (tmp_path / "profile.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_whole_benchmark_of_bounds(tmp_path, instances):
+    pytest.importorskip("scs")
+    pytest.importorskip("matplotlib")
+    line = [str(instances / "random20.clq"), "--bound", "--output", str(tmp_path)]
+    assert benchmark.main(line) == 0
+    (runs,) = Records.open(tmp_path / "runs.json", Task("bound")).runs.values()
+    assert runs["SCS"].bound == pytest.approx(runs["bnb"].bound, rel=1e-5)
