@@ -141,15 +141,11 @@ class _Cones:
 
     def __init__(self, conic: Conic, squares: Array | None, iterate: Iterate) -> None:
         self._conic, self._squares, self._iterate = conic, squares, iterate
-        self._cones: dict[np.dtype, list[PsdCone]] = {}  # a cone rounds its face to one precision
+        faces = [block.face if squares is None else None for block in conic.blocks]
+        self._cones = [PsdCone(face.basis if face else None) for face in faces]
 
-    def project(self, M: Array, fresh: bool = True) -> Array:
+    def project(self, M: Array) -> Array:
         M = M.copy() if self._squares is None else M - self._squares / self._iterate.sigma
-        if M.dtype not in self._cones:
-            faces = [block.face if self._squares is None else None for block in self._conic.blocks]
-            self._cones = {
-                M.dtype: [PsdCone(f.basis, f.normals) if f else PsdCone() for f in faces]
-            }
-        for cone, (_, part) in zip(self._cones[M.dtype], self._conic.views(M), strict=True):
-            part[:] = cone.project(part, fresh)
+        for cone, (_, part) in zip(self._cones, self._conic.views(M), strict=True):
+            part[:] = cone.project(part)
         return M

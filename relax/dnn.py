@@ -12,12 +12,9 @@ from relax.kernels import Array
 from relax.polyhedra import cliques, products
 from relax.polyhedra.pool import NEW_PRODUCTS, NEW_TRIANGLES, Cuts, Pool
 from relax.polyhedra.rows import Rows
-from relax.psd import PsdCone
 from relax.rounding import TINY, gamma
-from relax.splitting import Iterate
 
 SWEEPS = 3  # the least of Hildreth's method an iteration; one cycles near the optimum
-EXACT_FROM = 25  # the round from which every projection decomposes: half the pace, but stable
 
 Signs = tuple[tuple[int, int], ...]
 
@@ -33,21 +30,6 @@ class ThoroughRelaxation(CubeRelaxation):
 
     def project(self, target: Array, sigma: float) -> Array:
         return self._hildreth.project(target, max(self._sweeps, SWEEPS))
-
-    def _assemble(self, iterate: Iterate) -> None:
-        super()._assemble(iterate)
-        if self._largest == 0 or self._rounds >= EXACT_FROM:  # without cuts, reuse fails at once
-            self.cone = _Exact(self.cone)
-
-
-class _Exact(PsdCone):
-    """A cone that decomposes every time. Reused eigenvectors can make a long run diverge."""
-
-    def __init__(self, cone: PsdCone) -> None:
-        self._cone = cone
-
-    def project(self, M: Array, fresh: bool = True) -> Array:
-        return self._cone.project(M)
 
 
 class ProductRelaxation(ThoroughRelaxation):

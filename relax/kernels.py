@@ -11,11 +11,12 @@ Array = NDArray[Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def kernel(*, fastmath: bool = False) -> Callable[[Function], Function]:
+def kernel(*, fastmath: bool = False, inline: bool = False) -> Callable[[Function], Function]:
     """Compile on first use, and cache the machine code wherever numba may write."""
 
     def compile_lazily(function: Function) -> Function:
-        compiled = numba.njit(fastmath=fastmath, nogil=True, error_model="numpy")(function)
+        options = {"fastmath": fastmath, "inline": "always" if inline else "never", "error_model": "numpy"}
+        compiled = numba.njit(nogil=True, no_cfunc_wrapper=True, **options)(function)
         with contextlib.suppress(RuntimeError):  # no writable folder: compile in every run
             compiled.enable_caching()
         return cast(Function, compiled)

@@ -13,8 +13,8 @@ import numpy as np
 
 from relax.certificate import Slack, certified_bound
 from relax.kernels import Array
-from relax.psd import REFRESH
 
+ROUND = 10  # iterations between two certificates and two changes of the relaxation
 OVERRELAXATION = 1.6  # α in (0, 2): larger steps converge faster, and stall near 2
 SINGLE_PRECISION = 1e-5  # the relative residual at which float32 hands over to float64
 SIGMA_STEP = 3.0  # the most that one update multiplies or divides σ by
@@ -48,8 +48,8 @@ class Progress:
 class Cone(Protocol):
     """One or more PSD blocks."""
 
-    def project(self, M: Array, fresh: bool = True) -> Array:
-        """The nearest member to M. Without `fresh`, an estimate from the last call will do."""
+    def project(self, M: Array) -> Array:
+        """The nearest member to M."""
 
 
 class Relaxation(Protocol):
@@ -85,7 +85,7 @@ def split(
     relaxation: Relaxation,
     iterate: Iterate,
     expired: Callable[[], bool],
-    round_length: int = 2 * REFRESH,
+    round_length: int = ROUND,
 ) -> Iterator[Progress]:
     """Update `iterate` in place, and report a certified bound after each round.
 
@@ -116,11 +116,12 @@ def _round(
     sigma, Z = iterate.sigma, iterate.Z
     C = (relaxation.cost / sigma).astype(Z.dtype)
     U = iterate.W / sigma
-    for done in range(1, length + 1):
+    done = 0
+    while done < length:
         Y = relaxation.project(Z - C + U, sigma)
         M = OVERRELAXATION * Y + (1 - OVERRELAXATION) * Z - U
-        Z = relaxation.cone.project(M, fresh=done % REFRESH == 1)
-        U = Z - M
+        Z = relaxation.cone.project(M)
+        U, done = Z - M, done + 1
         if expired():
             break
     difference = Y - Z

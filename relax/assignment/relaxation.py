@@ -84,7 +84,7 @@ class AssignmentRelaxation:
         return split(self, self.iterate, expired, self._pace.round)
 
     def certificate(self) -> Certificate:
-        return Certificate(self.lifted, self._multiplier(), self.constant, self.cone.is_fresh)
+        return Certificate(self.lifted, self._multiplier(), self.constant, True)
 
     def sharpen(self) -> None:
         """Go on in float64, where the rounding of float32 holds the bound back."""
@@ -134,7 +134,7 @@ class AssignmentRelaxation:
         pairs = self.lifted.pairs
         face = Face.of(pairs.face.normals.T / self._scale)
         self._normals = face.normals.copy()
-        self.cone = _LateCone(face.basis, self._normals, self._pace.round)
+        self.cone = PsdCone(face.basis)
         self._weights = (self._shrink * pairs.compatible).astype(dtype)
 
     def _multiplier(self) -> Array:
@@ -156,22 +156,6 @@ def stiffness(lifted: Lifted, start: Start) -> Array:
     diagonal = W.diagonal() - np.sum((2 * pulled - normals @ (normals.T @ pulled)) * normals, 1)
     diagonal = np.maximum(diagonal, 0)
     return diagonal / (diagonal.mean() or 1)
-
-
-class _LateCone(PsdCone):
-    """Decomposes at the end of each round, so that the round leaves a W that is PSD."""
-
-    def __init__(self, basis: Array, normals: Array, period: int) -> None:
-        super().__init__(basis, normals)
-        self._period, self._calls = period, 0
-
-    @property
-    def is_fresh(self) -> bool:
-        return self._calls == 1 or self._calls % self._period == 0
-
-    def project(self, M: Array, fresh: bool = True) -> Array:
-        self._calls += 1
-        return super().project(M, self.is_fresh)
 
 
 def _barycentre(pairs: Pairs) -> Array:

@@ -99,31 +99,11 @@ def test_a_child_reaches_its_bound_sooner_from_its_parent():
 def test_a_breakdown_loses_no_node(monkeypatch, every):
     calls, project = itertools.count(1), psd.PsdCone.project
 
-    def poisoned(cone, M, fresh=True):
-        return project(cone, M, fresh) * (1 if next(calls) % (5 * every) else np.nan)
+    def poisoned(cone, M):
+        return project(cone, M) * (1 if next(calls) % (5 * every) else np.nan)
 
     monkeypatch.setattr(psd.PsdCone, "project", poisoned)
     problem = bnb.QUBO(random_matrix(np.random.default_rng(3), 10) + 10 * np.eye(10))
     result = bnb.solve(problem, settings=bnb.Settings(heuristics=False))
     assert next(calls) > 5 * every
     assert (result.status, result.objective) == ("optimal", ranked(problem)[1][0])
-
-
-@pytest.mark.parametrize("shift", [-4, 0, 4])
-@pytest.mark.parametrize("equations", [0, 3])
-def test_reused_eigenvectors_project_to_first_order(shift, equations):
-    rng, n = np.random.default_rng(0), 16
-    M, change = (A + A.T for A in rng.standard_normal((2, n, n)))
-    M += shift * np.eye(n)
-    face = Face.of(rng.standard_normal((equations, n))) if equations else None
-    V, cone = (
-        (face.basis, psd.PsdCone(face.basis, face.normals)) if face else (np.eye(n), psd.PsdCone())
-    )
-
-    def projection(M):
-        values, vectors = np.linalg.eigh(V.T @ M @ V)
-        return V @ (vectors * values.clip(0)) @ (V @ vectors).T
-
-    assert cone.project(M) == pytest.approx(projection(M), abs=1e-10)
-    near = M + 1e-4 * change
-    assert cone.project(near, fresh=False) == pytest.approx(projection(near), abs=1e-6)

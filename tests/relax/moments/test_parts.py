@@ -121,4 +121,3 @@ def test_small_and_large_blocks_are_projected_as_by_their_eigenvalues():
     for (_, given), (_, nearest) in zip(layout.blocks(M), layout.blocks(Z), strict=True):
         w, V = np.linalg.eigh(given)
         assert np.allclose(nearest, V * np.maximum(w, 0)[:, None] @ V.swapaxes(1, 2))
-    assert np.allclose(cone.project(M, fresh=False), Z)

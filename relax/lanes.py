@@ -1,0 +1,172 @@
+"""Vector registers for compiled kernels.
+
+The compiler vectorizes a plain loop well only if it is long, and the rows of a node's matrix are
+short. `Lanes` are one register's worth of consecutive floats. They take + - * / with each other
+and with numbers. Indices count through a contiguous array's flat storage and are not checked, so
+rows are `padded` to whole registers.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import binding, ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from relax.kernels import Array, kernel
+
+BYTES = 64 if binding.get_host_cpu_features().get("avx512f") else 32
+MOST_LANES = 16  # of any precision on any processor
+
+Typed = tuple[Any, Callable[..., Any]]  # a signature, and what emits its code
+
+
+class Lanes(types.Type):
+    """The numba type of a register."""
+
+    def __init__(self, dtype: Any) -> None:
+        self.dtype, self.count = dtype, 8 * BYTES // dtype.bitwidth
+        super().__init__(f"Lanes({dtype})")
+
+
+@register_model(Lanes)
+class _Register(models.PrimitiveModel):
+    def __init__(self, manager: Any, lanes: Lanes) -> None:
+        element = manager.lookup(lanes.dtype).get_value_type()
+        super().__init__(manager, lanes, ir.VectorType(element, lanes.count))
+
+
+@kernel()
+def padded(count: int) -> int:
+    """The least length that holds `count` entries and fills whole registers."""
+    return -(-count // MOST_LANES) * MOST_LANES
+
+
+@kernel()
+def aligned_zeros(rows: int, columns: int, dtype: Any) -> Array:
+    """A matrix that starts on a cache line."""
+    storage = np.zeros(rows * columns + MOST_LANES, dtype)
+    skip = (64 - np.int64(storage.ctypes.data) % 64) % 64 // storage.itemsize
+    return storage[skip : skip + rows * columns].reshape(rows, columns)
+
+
+@intrinsic
+def width(_: Any, array: Any) -> Typed:
+    """How many of the array's entries a register holds."""
+    count = Lanes(array.dtype).count
+    return types.intp(array), lambda context, *_: context.get_constant(types.intp, count)
+
+
+@intrinsic
+def load(_: Any, array: Any, index: Any) -> Typed:
+    """The entries from `index` on."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_address(context, builder, signature, values), align=1)
+
+    return Lanes(array.dtype)(array, types.intp), emit
+
+
+@intrinsic
+def store(_: Any, array: Any, index: Any, lanes: Any) -> Typed:
+    """Overwrite the entries from `index` on."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        builder.store(values[2], _address(context, builder, signature, values), align=1)
+
+    return types.none(array, types.intp, Lanes(array.dtype)), emit
+
+
+@intrinsic
+def spread(_: Any, array: Any, index: Any) -> Typed:
+    """The entry at `index` in every lane."""
+    lanes = Lanes(array.dtype)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data = context.make_array(array)(context, builder, values[0]).data
+        entry = builder.load(builder.gep(data, [values[1]]))
+        return _as_lanes(context, builder, entry, array.dtype, lanes)
+
+    return lanes(array, types.intp), emit
+
+
+@intrinsic
+def zero(_: Any, array: Any) -> Typed:
+    """Zeros in the array's precision."""
+    lanes = Lanes(array.dtype)
+    return lanes(array), lambda context, *_: context.get_constant_null(lanes)
+
+
+@intrinsic
+def total(_: Any, lanes: Any) -> Typed:
+    """The sum of the lanes."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        vector, count = values[0], lanes.count
+        while count := count // 2:
+            halves = [_shuffled(builder, vector, range(k, k + count)) for k in (0, count)]
+            vector = builder.fadd(*halves)
+        return builder.extract_element(vector, cgutils.int32_t(0))
+
+    return lanes.dtype(lanes), emit
+
+
+@intrinsic
+def if_less(_: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Typed:
+    """Lane by lane, `then` if left < right, else `otherwise`. All but `left` may be numbers."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        a, b, c, d = _operands(context, builder, signature, values)
+        return builder.select(builder.fcmp_ordered("<", a, b), c, d)
+
+    return left(left, right, then, otherwise), emit
+
+
+def _define(operation: Callable[..., Any], instruction: str) -> None:
+    """Give lanes an arithmetic operator. Products may fuse with sums, but nothing is reordered."""
+
+    def result(left: Any, right: Any) -> Lanes | None:
+        return next((kind for kind in (left, right) if isinstance(kind, Lanes)), None)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        operands = _operands(context, builder, signature, values)
+        return getattr(builder, instruction)(*operands, flags=("contract",))
+
+    type_callable(operation)(lambda context: result)
+    for kinds in (Lanes, Lanes), (Lanes, types.Number), (types.Number, Lanes):
+        lower_builtin(operation, *kinds)(emit)
+
+
+_define(operator.add, "fadd")
+_define(operator.iadd, "fadd")
+_define(operator.sub, "fsub")
+_define(operator.mul, "fmul")
+_define(operator.truediv, "fdiv")
+
+
+def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    array = signature.args[0]
+    data = context.make_array(array)(context, builder, values[0]).data
+    register = context.get_value_type(Lanes(array.dtype))
+    return builder.bitcast(builder.gep(data, [values[1]]), register.as_pointer())
+
+
+def _operands(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
+    pairs = zip(values, signature.args, strict=True)
+    return [_as_lanes(context, builder, *pair, signature.return_type) for pair in pairs]
+
+
+def _as_lanes(context: Any, builder: Any, value: Any, kind: Any, lanes: Lanes) -> Any:
+    if kind == lanes:
+        return value
+    number = context.cast(builder, value, kind, lanes.dtype)
+    first = builder.insert_element(context.get_constant_null(lanes), number, cgutils.int32_t(0))
+    return _shuffled(builder, first, [0] * lanes.count)
+
+
+def _shuffled(builder: Any, vector: Any, places: Any) -> Any:
+    mask = ir.Constant(ir.VectorType(cgutils.int32_t, len(places)), list(places))
+    return builder.shuffle_vector(vector, vector, mask)

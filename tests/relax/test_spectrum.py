@@ -1,0 +1,93 @@
+import networkx as nx
+import numpy as np
+import pytest
+
+from relax import spectrum
+from relax.face import Face
+from relax.psd import PsdCone
+from relax.spectrum.householder import tridiagonalize
+
+TOLERANCE = {np.float32: 3e-6, np.float64: 1e-9}
+precisions = pytest.mark.parametrize("dtype", TOLERANCE)
+
+
+def positive_part(M):
+    values, vectors = np.linalg.eigh(M)
+    return (vectors * values.clip(0)[..., None, :]) @ vectors.swapaxes(-1, -2)
+
+
+def with_spectrum(values):
+    Q = np.linalg.qr(np.random.default_rng(0).standard_normal((len(values),) * 2))[0]
+    return (Q * values) @ Q.T
+
+
+def assert_projected(M, dtype):
+    Z = PsdCone().project(M.astype(dtype))
+    assert Z.dtype == dtype
+    assert np.array_equal(Z, Z.swapaxes(-1, -2))
+    assert np.linalg.norm(Z - positive_part(M)) <= TOLERANCE[dtype] * np.linalg.norm(M)
+
+
+@precisions
+def test_every_order_around_a_register_is_projected_without_lapack(dtype, monkeypatch):
+    monkeypatch.delattr(spectrum, "_by_lapack")
+    rng = np.random.default_rng(1)
+    for n in [*range(1, 36), 63, 64, 65, 130]:
+        A = rng.standard_normal((n, n))
+        for shift in -3, 0, 3:
+            assert_projected(A + A.T + shift * n**0.5 * np.eye(n), dtype)
+
+
+HARD = {
+    "zero": np.zeros((20, 20)),
+    "identity": np.eye(40),
+    "negative": -np.eye(9),
+    "rank one": np.ones((33, 33)),
+    "diagonal": np.diag(np.arange(-10.0, 30) // 4),
+    "repeated": with_spectrum(np.repeat([-1.0, 0, 1, 2], 15)),
+    "close": with_spectrum(1 + 10.0 ** -np.arange(1, 18)),
+    "graded": with_spectrum((-2.0) ** -np.arange(50)),
+    "Wilkinson": np.diag(np.abs(np.arange(-20.0, 21))) + np.eye(41, k=1) + np.eye(41, k=-1),
+    "torus": nx.to_numpy_array(nx.grid_2d_graph(6, 6, periodic=True)),
+    "blocks": np.kron(np.eye(5), with_spectrum(np.arange(-3.0, 5))),
+}
+
+
+@precisions
+@pytest.mark.parametrize("name", HARD)
+@pytest.mark.parametrize("scale", [1e-20, 1, 1e20])
+def test_equal_and_close_eigenvalues_are_projected(name, scale, dtype):
+    assert_projected(scale * HARD[name], dtype)
+
+
+@precisions
+def test_a_stack_is_projected_block_by_block(dtype):
+    A = np.random.default_rng(2).standard_normal((30, 6, 6))
+    stack = A + A.swapaxes(1, 2)
+    stack[[3, 17]] = np.eye(6)
+    assert_projected(stack, dtype)
+
+
+@precisions
+def test_a_face_is_projected_in_its_own_coordinates(dtype):
+    rng = np.random.default_rng(3)
+    A, V = rng.standard_normal((16, 16)), Face.of(rng.standard_normal((3, 16))).basis
+    Z = PsdCone(V).project((A + A.T).astype(dtype))
+    assert Z == pytest.approx(V @ positive_part(V.T @ (A + A.T) @ V) @ V.T, abs=1e-5)
+
+
+@precisions
+@pytest.mark.parametrize("poison", [np.nan, np.inf])
+def test_a_matrix_that_is_not_finite_is_a_breakdown(poison, dtype):
+    M = np.eye(5, dtype=dtype)
+    M[3, 1] = M[1, 3] = poison
+    with pytest.raises(FloatingPointError):
+        PsdCone().project(M)
+
+
+def test_the_reduction_keeps_the_spectrum_and_the_last_index():
+    A = np.random.default_rng(4).standard_normal((37, 37))
+    M, corner = A + A.T, np.diag(np.arange(37) == 36)
+    diagonal, off, _, size = tridiagonalize(M)
+    T = size * (np.diag(diagonal) + np.diag(off[1:-1], -1))
+    assert np.linalg.eigvalsh(T + corner) == pytest.approx(np.linalg.eigvalsh(M + corner))
