@@ -19,7 +19,9 @@ from scipy.linalg import lapack
 from relax.face import Face
 from relax.kernels import Array, kernel
 from relax.rounding import TINY, gamma
+from relax.spectrum.householder import tridiagonalize
 
+BISECTIONS = 56  # bring an interval of 4 down to the rounding error of 1
 MARGINS = (1.0, 1e3, 1e6)  # tried in turn, in units of the eigenvalue's own rounding error
 
 
@@ -93,47 +95,39 @@ def cholesky_error(G: Array) -> Array:
 def _propose(slack: Slack) -> tuple[float, float]:
     """The multiplier y of Z₀₀ = 1 and the λmin(S - y E₀₀) that maximize y + ρ·λmin.
 
-    This is problem (11) of Arima et al. Tridiagonalization leaves the first coordinate alone,
-    so each trial of the search costs only O(n).
+    This is problem (11) of Arima et al. The reversed matrix is tridiagonalized, which leaves
+    coordinate 0 alone, so each trial of the search costs only O(n).
     """
     S, reach = slack.matrix, 1.0
     if slack.face is not None:
         basis = slack.face.basis
         S, reach = basis.T @ (S @ basis), basis[0, 0] ** 2
-    scale = float(np.abs(S).max()) + TINY
-    if len(S) == 1:
-        diagonal, off = S[0] / scale, np.zeros(0)
-    else:
-        _, diagonal, off, _, _ = lapack.dsytrd(S.T / scale, lower=1, lwork=32 * len(S))
     anchored = slack.anchored and reach * slack.trace > 0.5
     limit = math.inf if slack.exact_trace else 0.0
-    trace = max(
-        reach * slack.trace, 1 + 1e-9
-    )  # a face that only touches the ball has no best shift
-    anchor, lowest = _best_shift(diagonal, off, trace, anchored, limit)
-    return (anchor * scale / reach if anchored else 0.0), lowest * scale
+    trace = max(reach * slack.trace, 1 + 1e-9)  # a face that only touches the ball has no best y
+    diagonal, off, _, size = tridiagonalize(S[::-1, ::-1].copy())
+    anchor, lowest = _best_shift(diagonal, off, float(trace), bool(anchored), limit)
+    return (anchor * size / reach if anchored else 0.0), lowest * size
 
 
 @kernel()
 def _best_shift(
     diagonal: Array, off: Array, trace: float, anchored: bool, limit: float
 ) -> tuple[float, float]:
-    """Bisect for the best shift λ ≤ limit of a tridiagonal matrix with entries up to its order.
+    """Bisect for the best shift λ ≤ limit of a tridiagonal matrix of norm at most 1.
 
-    Eliminating from the last row up leaves the first pivot, which is the largest y for that
-    λ. It is concave in λ, so y + trace·λ rises while the pivot's slope exceeds -trace.
+    Elimination leaves the last pivot, which is the largest y for that λ. It is concave in λ, so
+    y + trace·λ rises while the pivot's slope exceeds -trace.
     """
-    low, high = -2.0 * len(diagonal), min(limit, 2.0 * len(diagonal))
-    anchor = 0.0
-    for _ in range(64):
+    low, high, anchor = -2.0, min(limit, 2.0), 0.0
+    for _ in range(BISECTIONS):
         shift = (low + high) / 2
-        pivot, slope = diagonal[-1] - shift, 1.0
-        row = len(diagonal) - 2
-        while row >= 0 and pivot > 0:
+        pivot, slope, row = diagonal[0] - shift, 1.0, 1
+        while row < len(diagonal) and pivot > 0:
             ratio = off[row] / pivot
             pivot, slope = diagonal[row] - shift - ratio * off[row], 1 + ratio * ratio * slope
-            row -= 1
-        if row < 0 and (slope <= trace if anchored else pivot > 0):
+            row += 1
+        if row == len(diagonal) and (slope <= trace if anchored else pivot > 0):
             low, anchor = shift, pivot
         else:
             high = shift

@@ -15,8 +15,14 @@ def kernel(*, fastmath: bool = False, inline: bool = False) -> Callable[[Functio
     """Compile on first use, and cache the machine code wherever numba may write."""
 
     def compile_lazily(function: Function) -> Function:
-        options = {"fastmath": fastmath, "inline": "always" if inline else "never", "error_model": "numpy"}
-        compiled = numba.njit(nogil=True, no_cfunc_wrapper=True, **options)(function)
+        compiled = numba.njit(
+            function,
+            fastmath=fastmath,
+            inline="always" if inline else "never",
+            nogil=True,
+            error_model="numpy",
+            no_cfunc_wrapper=True,
+        )
         with contextlib.suppress(RuntimeError):  # no writable folder: compile in every run
             compiled.enable_caching()
         return cast(Function, compiled)

@@ -22,6 +22,7 @@ BYTES = 64 if binding.get_host_cpu_features().get("avx512f") else 32
 MOST_LANES = 16  # of any precision on any processor
 
 Typed = tuple[Any, Callable[..., Any]]  # a signature, and what emits its code
+_primitive: Callable[[Callable[..., Typed]], Callable[..., Any]] = intrinsic
 
 
 class Lanes(types.Type):
@@ -53,14 +54,14 @@ def aligned_zeros(rows: int, columns: int, dtype: Any) -> Array:
     return storage[skip : skip + rows * columns].reshape(rows, columns)
 
 
-@intrinsic
+@_primitive
 def width(_: Any, array: Any) -> Typed:
     """How many of the array's entries a register holds."""
     count = Lanes(array.dtype).count
     return types.intp(array), lambda context, *_: context.get_constant(types.intp, count)
 
 
-@intrinsic
+@_primitive
 def load(_: Any, array: Any, index: Any) -> Typed:
     """The entries from `index` on."""
 
@@ -70,7 +71,7 @@ def load(_: Any, array: Any, index: Any) -> Typed:
     return Lanes(array.dtype)(array, types.intp), emit
 
 
-@intrinsic
+@_primitive
 def store(_: Any, array: Any, index: Any, lanes: Any) -> Typed:
     """Overwrite the entries from `index` on."""
 
@@ -80,7 +81,7 @@ def store(_: Any, array: Any, index: Any, lanes: Any) -> Typed:
     return types.none(array, types.intp, Lanes(array.dtype)), emit
 
 
-@intrinsic
+@_primitive
 def spread(_: Any, array: Any, index: Any) -> Typed:
     """The entry at `index` in every lane."""
     lanes = Lanes(array.dtype)
@@ -93,14 +94,14 @@ def spread(_: Any, array: Any, index: Any) -> Typed:
     return lanes(array, types.intp), emit
 
 
-@intrinsic
+@_primitive
 def zero(_: Any, array: Any) -> Typed:
     """Zeros in the array's precision."""
     lanes = Lanes(array.dtype)
     return lanes(array), lambda context, *_: context.get_constant_null(lanes)
 
 
-@intrinsic
+@_primitive
 def total(_: Any, lanes: Any) -> Typed:
     """The sum of the lanes."""
 
@@ -114,7 +115,7 @@ def total(_: Any, lanes: Any) -> Typed:
     return lanes.dtype(lanes), emit
 
 
-@intrinsic
+@_primitive
 def if_less(_: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Typed:
     """Lane by lane, `then` if left < right, else `otherwise`. All but `left` may be numbers."""
 

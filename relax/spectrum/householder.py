@@ -61,7 +61,7 @@ def _copy_normalized(M: Array, A: Array) -> float:
     for i in range(n):
         for j in range(i + 1):
             squares += np.float64(M[i, j]) * np.float64(M[i, j])
-    size = np.sqrt(2 * squares) + 1e-300
+    size = np.sqrt(2 * squares) + 1e-150
     for i in range(n):
         for j in range(i + 1):
             A[i, j] = M[i, j] * (1 / size)

@@ -90,7 +90,8 @@ def eigenvectors(diagonal: Array, off: Array, values: Array) -> tuple[Array, Arr
     disagree least (Dhillon and Parlett's twisted factorization).
     """
     n, stride, step = len(diagonal), padded(len(values)), width(values)
-    V, upward = aligned_zeros(n + 1, stride, values.dtype), aligned_zeros(n + 1, stride, values.dtype)
+    V = aligned_zeros(n + 1, stride, values.dtype)
+    upward = aligned_zeros(n + 1, stride, values.dtype)
     work = aligned_zeros(5, stride, values.dtype)
     x, least, twist, squares, last = work[0], work[1], work[2], work[3], work[4]
     for j in range(len(values)):

@@ -11,7 +11,6 @@ from bnb.families.polytope.model import Model
 from bnb.families.polytope.region import Region
 from relax import psd
 from relax.cube import CubeRelaxation
-from relax.face import Face
 from relax.inheritance import bequest, inherit
 from relax.splitting import split
 from tests.oracles import random_matrix, random_qp, ranked
