@@ -74,6 +74,26 @@ class Bounder(Protocol):
         """Numeric arrays from which a later run can start."""
 
 
+@dataclass(frozen=True)
+class Settled:
+    """The `Bounder` of a problem without a feasible point, or with the single point x."""
+
+    bound: float
+    x: Array | None = None
+
+    def run(self) -> Iterator[Progress]:
+        yield Progress(0, self.bound, self.bound, 0.0)
+
+    def matrices(self) -> tuple[Array | None, Array | None]:
+        if self.x is None:
+            return None, None
+        v = np.append(1, self.x)
+        return np.outer(v, v), np.zeros((len(v), len(v)))
+
+    def warm(self) -> Arrays:
+        return {}
+
+
 def opening(bound: float) -> Progress:
     """The report of a bound that took no iteration."""
     return Progress(0, bound, math.nan, math.inf)

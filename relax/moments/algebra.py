@@ -17,6 +17,7 @@ from relax.rounding import TINY, gamma
 
 NONE = -1
 EXACT = 2.0**52  # sums of integers below this are not rounded
+BATCH = 1 << 17  # terms that are expanded and sorted at once; fewer save memory and cost calls
 GROWTH = 4  # an expansion collects like terms whenever it has grown by this factor
 
 
@@ -202,6 +203,12 @@ def ranges(starts: Array, lengths: Array) -> Array:
     """The concatenation of range(start, start + length)."""
     ends = np.cumsum(lengths)
     return np.repeat(starts - (ends - lengths), lengths) + np.arange(lengths.sum())
+
+
+def batches(terms: Array) -> list[Array]:
+    """The numbers of items with so many terms each, in runs of about `BATCH` terms."""
+    runs = (np.cumsum(terms) - terms) // BATCH
+    return np.split(np.arange(len(terms)), 1 + np.flatnonzero(np.diff(runs)))
 
 
 def trimmed(factors: Array) -> Array:

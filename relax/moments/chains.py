@@ -5,12 +5,15 @@ makes each class equal and nonnegative, and orders the classes of a chain: monom
 same binary variables whose continuous parts are powers of one monomial, such as y ≥ y² ≥ y³.
 """
 
+from itertools import combinations
+
 import numpy as np
 
 from relax.conic import Block, Conic
 from relax.kernels import Array, kernel
-from relax.moments.algebra import NONE, Domain, Polynomials, distinct, powers_of_two
+from relax.moments.algebra import NONE, Domain, Polynomials, batches, distinct, powers_of_two
 from relax.moments.layout import Layout, Stack, names_of
+from relax.moments.localizing import ONE
 from relax.rounding import gamma
 
 EMPHASIS = 0.5  # a power of two on the cone's rows: larger enforces them sooner, in dearer steps
@@ -29,9 +32,7 @@ class ChainCone:
         self._start = np.searchsorted(chains[self._order], np.arange(chains.max() + 2))
         self._zero = np.zeros(len(monomials), bool)
         forbidden = np.sort(pairs, axis=1) @ [size + 1, 1]
-        for left, right in zip(
-            *np.triu_indices(monomials.shape[1] if len(pairs) else 0), strict=True
-        ):
+        for left, right in combinations(range(monomials.shape[1] if len(pairs) else 0), 2):
             self._zero |= np.isin(monomials[:, [left, right]] @ [size + 1, 1], forbidden)
 
     def sums(self, M: Array) -> Array:
@@ -88,12 +89,15 @@ def centred_form(layout: Layout, error: float, pairs: Array) -> tuple[Layout, fl
             f"the splitting takes moments up to degree {EXACT_DEGREE}, not {degree}"
         )
     domain, half = Domain(layout.domain.binary, True), np.full(len(layout.domain.binary), 0.5)
-    stacks = list(layout.stacks)
+    stacks = [
+        Stack(ONE.take(np.zeros(len(each.names), int)), each.basis, each.names)
+        for each in layout.stacks
+    ]
     for vanishing, rows in enumerate(ChainCone(layout, pairs).rows()):
-        rows, _ = rows.substituted(half, half, domain)
-        rows = rows.scaled(EMPHASIS * powers_of_two(np.sqrt(rows.sums(rows.coefficients**2))))
-        basis = np.full((rows.count, 1, 1), NONE, np.int32)
-        stacks.append(Stack(rows, basis, names_of(np.arange(rows.count)), bool(vanishing)))
+        runs = batches(rows.sums(rows.expansions(half > 0)))
+        g = Polynomials.join([_centred(rows.take(run), domain) for run in runs])
+        basis = np.full((g.count, 1, 1), NONE, np.int32)
+        stacks.append(Stack(g, basis, names_of(np.arange(g.count)), bool(vanishing)))
     objective, errors = layout.polynomials.substituted(half, half, domain)
     return Layout(stacks, objective, domain), error + float(errors[0])
 
@@ -116,6 +120,12 @@ def conic_form(layout: Layout, error: float, pairs: Array) -> Conic:
 def moments_of(layout: Layout, X: Array) -> Array:
     """The means of a flat array over the classes; the uniform moments if it holds nothing."""
     return (layout.A.T @ X) / layout.A.sum(axis=0) if X.any() else layout.uniform()
+
+
+def _centred(rows: Polynomials, domain: Domain) -> Polynomials:
+    half = np.full(len(domain.binary), 0.5)
+    g, _ = rows.substituted(half, half, domain)
+    return g.scaled(EMPHASIS * powers_of_two(np.sqrt(g.sums(g.coefficients**2))))
 
 
 def _chain_numbers(monomials: Array, binary: Array) -> Array:

@@ -38,10 +38,8 @@ def inherit(
     keys = own["names"] + monomial_names(own["basis"])
     ranks = np.argsort(keys)
     entries = np.repeat(np.arange(len(keys)), own["orders"]), ranges(own["firsts"], own["orders"])
-    columns, starts = (
-        ranges(warm["firsts"], warm["orders"]),
-        np.cumsum(np.append(0, warm["orders"])),
-    )
+    columns = ranges(warm["firsts"], warm["orders"])
+    starts = np.cumsum(np.append(0, warm["orders"]))
 
     def carried(flat: Array, change: Polynomials) -> Array:
         wanted = warm["names"][change.rows] + monomial_names(change.factors)
@@ -55,9 +53,8 @@ def inherit(
 
     basis = Polynomials.monomials(warm["basis"])
     old = np.where(warm["scale"] == 0, 1, warm["scale"])
-    change, _ = basis.substituted(
-        (origin - warm["origin"]) / old, scale / old, relaxation.layout.domain
-    )
+    shift, stretch = (origin - warm["origin"]) / old, scale / old
+    change, _ = basis.substituted(shift, stretch, relaxation.layout.domain)
     W = carried(warm["W"], change) * (float(warm["unit"]) / relaxation.unit)
     if np.abs(W).max() < 1 / np.finfo(np.float32).eps:
         iterate.Z, iterate.W = carried(warm["Z"], basis).astype(np.float32), W.astype(np.float32)

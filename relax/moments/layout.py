@@ -16,7 +16,7 @@ from scipy import sparse
 
 from relax.certificate import Slack
 from relax.kernels import Array
-from relax.moments.algebra import NONE, Domain, Polynomials, distinct, stacked
+from relax.moments.algebra import NONE, Domain, Polynomials, batches, distinct, stacked
 from relax.rounding import gamma
 
 BYTES_PER_ENTRY = 250  # of the flat array, at the peak of building and iterating
@@ -36,41 +36,47 @@ class Stack:
         return self.basis.shape[1]
 
 
+@dataclass(frozen=True)
+class Placed:
+    """What a layout keeps of a `Stack`, whose weights can take more memory than A itself."""
+
+    order: int
+    basis: Array
+    names: Array
+    vanishing: bool
+    tops: Array  # a bound on the size of each weight
+    plain: Array  # which blocks have the weight 1, and so are moment matrices
+
+    @classmethod
+    def of(cls, stack: Stack) -> "Placed":
+        weights = stack.weights
+        tops = weights.norms() * (1 + gamma(len(weights.rows)))
+        plain = np.diff(weights.start) == 1
+        plain[plain] = weights.take(np.flatnonzero(plain)).constants() == 1
+        return cls(stack.order, stack.basis, stack.names, stack.vanishing, tops, plain)
+
+
 class Layout:
     """The map A from moments to blocks, and the moment of each term of `polynomials`."""
 
     def __init__(self, stacks: Sequence[Stack], polynomials: Polynomials, domain: Domain) -> None:
-        self.stacks, self.polynomials, self.domain = _by_order(stacks), polynomials, domain
+        stacks, self.polynomials, self.domain = _by_order(stacks), polynomials, domain
+        self.stacks = [Placed.of(stack) for stack in stacks]
         self._ends = np.cumsum([0, *(len(each.names) * each.order**2 for each in self.stacks)])
-        factors, places, values, mirror, done = [], [], [], [], 0
-        for stack in self.stacks:
-            weights, (i, j) = stack.weights, np.triu_indices(stack.order)
-            basis = stack.basis[weights.rows]
-            weight = np.broadcast_to(
-                weights.factors[:, None], (len(basis), len(i), weights.factors.shape[1])
-            )
-            entries = np.concatenate([basis[:, i], basis[:, j], weight], axis=2)
-            factors.append(domain.reduce(entries.reshape(-1, entries.shape[2])))
-            first = done + len(i) * np.arange(weights.count)
-            places.append((first[weights.rows, None] + np.arange(len(i))).ravel())
-            values.append(np.repeat(weights.coefficients, len(i)))
-            triangle = np.empty((stack.order, stack.order), np.int64)
-            triangle[i, j] = triangle[j, i] = np.arange(len(i))
-            mirror.append((first[:, None] + triangle.ravel()).ravel())
-            done += len(i) * weights.count
-        table = stacked([np.full((1, 1), NONE), polynomials.factors, *factors])
+        pieces = [piece for stack in stacks for piece in _pieces(stack, domain)]
+        tables = [np.full((1, 1), NONE), polynomials.factors, *(each.monomials for each in pieces)]
+        table = stacked(tables)
         first, moments = distinct(table)
         self.monomials = table[first]
-        self.term_moments, columns = np.split(moments[1:], [len(polynomials.rows)])
-        indices = np.concatenate(places).astype(np.int32), columns.astype(np.int32)
-        upper = sparse.csr_array((np.concatenate(values), indices), shape=(done, len(first)))
-        self.A = upper[np.concatenate(mirror)]
-        self.roundings = 2 * int(np.bincount(moments).max())  # in one entry of AᵀS
+        _, self.term_moments, *columns = np.split(moments, np.cumsum([*map(len, tables[:-1])]))
+        self.A = _joined(pieces, columns, len(first))
+        uses = [np.ones(1 + len(polynomials.rows)), *(each.uses for each in pieces)]
+        self.roundings = 2 * int(np.bincount(moments, np.hstack(uses)).max())  # in an entry of AᵀS
         objective = polynomials.rows == 0
         self.c = np.zeros(len(first))
         self.c[self.term_moments[objective]] = polynomials.coefficients[objective]
 
-    def blocks(self, flat: Array) -> Iterator[tuple[Stack, Array]]:
+    def blocks(self, flat: Array) -> Iterator[tuple[Placed, Array]]:
         """Each stack with its view of a flat array."""
         for stack, (start, end) in zip(self.stacks, itertools.pairwise(self._ends), strict=True):
             yield stack, flat[start:end].reshape(-1, stack.order, stack.order)
@@ -106,7 +112,7 @@ class Layout:
         binary = np.append(self.domain.binary, True)
         for stack, blocks in self.blocks(S):
             blocks[:] = (blocks + blocks.swapaxes(1, 2)) / 2
-            tops = stack.weights.norms() * (1 + gamma(len(stack.weights.rows)))
+            tops, plain = stack.tops, stack.plain
             reach = float(tops @ np.abs(blocks).sum(axis=(1, 2)))
             size += reach
             if stack.vanishing:
@@ -115,16 +121,13 @@ class Layout:
             if stack.order == 1:
                 value += float(tops @ np.minimum(blocks.ravel(), 0)) * (1 + gamma(len(blocks)))
                 continue
-            weights = stack.weights
-            plain = (np.diff(weights.start) == 1) & (weights.constants() == 1)
             exact = plain & binary[stack.basis].all(axis=(1, 2)) & self.domain.centred
             traces = stack.order * np.where(plain, 1, tops)
-            slacks += [
-                Slack(block, float(trace), exact_trace=bool(is_exact), anchored=bool(is_plain))
-                for block, trace, is_exact, is_plain in zip(
-                    blocks, traces, exact, plain, strict=True
+            for k, block in enumerate(blocks):
+                trace = float(traces[k])
+                slacks.append(
+                    Slack(block, trace, exact_trace=bool(exact[k]), anchored=bool(plain[k]))
                 )
-            ]
         error = gamma(self.roundings + len(self.stacks)) * (size + abs(value))
         return self.c - self.A.T @ S, float(value - error), slacks
 
@@ -172,17 +175,58 @@ def _pattern(twos: int, count: int, degree: int) -> Array:
     return np.array(rows)
 
 
+@dataclass(frozen=True)
+class _Piece:
+    """The rows of A for some blocks, with a column for each of their own monomials."""
+
+    A: sparse.csr_array
+    monomials: Array
+    uses: Array  # how many terms of the upper triangles have each monomial
+
+
+def _pieces(stack: Stack, domain: Domain) -> Iterator[_Piece]:
+    """A batch of blocks at a time, since sorting their terms takes many times the memory of A."""
+    i, j = np.triu_indices(stack.order)
+    triangle = np.empty((stack.order, stack.order), np.int32)
+    triangle[i, j] = triangle[j, i] = np.arange(len(i))
+    for blocks in batches(len(i) * np.diff(stack.weights.start)):
+        weights = stack.weights.take(blocks)
+        basis = stack.basis[blocks[weights.rows]]
+        weight = np.repeat(weights.factors[:, None], len(i), axis=1)
+        entries = np.concatenate([basis[:, i], basis[:, j], weight], axis=2)
+        terms = domain.reduce(entries.reshape(-1, entries.shape[2]))
+        first, columns = distinct(terms)
+        starts = len(i) * np.arange(len(blocks))[:, None]
+        places = (starts[weights.rows] + np.arange(len(i))).ravel()
+        values = np.repeat(weights.coefficients, len(i))
+        index = places.astype(np.int32), columns.astype(np.int32)
+        upper = sparse.csr_array((values, index), shape=(len(i) * len(blocks), len(first)))
+        yield _Piece(upper[(starts + triangle.ravel()).ravel()], terms[first], np.bincount(columns))
+
+
+def _joined(pieces: Sequence[_Piece], columns: Sequence[Array], width: int) -> sparse.csr_array:
+    """The pieces one below the other, each with its columns moved to the given places."""
+    moved = []
+    for piece, places in zip(pieces, columns, strict=True):
+        parts = piece.A.data, places.astype(np.int32)[piece.A.indices], piece.A.indptr
+        moved.append(sparse.csr_array(parts, (piece.A.shape[0], width)))
+    return sparse.vstack(moved, format="csr")
+
+
 def _by_order(stacks: Sequence[Stack]) -> list[Stack]:
     groups = defaultdict(list)
     for stack in stacks:
         if len(stack.names):
             groups[stack.order, stack.vanishing].append(stack)
-    return [
-        Stack(
-            Polynomials.join([stack.weights for stack in group]),
-            stacked([stack.basis for stack in group]),
-            np.concatenate([stack.names for stack in group]),
-            vanishing,
-        )
-        for (_, vanishing), group in sorted(groups.items())
-    ]
+    return [_merged(group) for _, group in sorted(groups.items())]
+
+
+def _merged(group: Sequence[Stack]) -> Stack:
+    if len(group) == 1:
+        return group[0]
+    return Stack(
+        Polynomials.join([stack.weights for stack in group]),
+        stacked([stack.basis for stack in group]),
+        np.concatenate([stack.names for stack in group]),
+        group[0].vanishing,
+    )

@@ -102,9 +102,8 @@ def _box_blocks(number: int, clique: Array, binary: Array, degree: int) -> Itera
         gaps = squares.scaled(-emphasis).shifted(emphasis)
         i, j = np.indices((gaps.count, weights.count)).reshape(2, -1)
         products = gaps.take(i).times(weights.take(j))
-        yield _stack(
-            products, basis_of(clique, binary, half - 1), names_of(names[j], continuous[i])
-        )
+        basis = basis_of(clique, binary, half - 1)
+        yield _stack(products, basis, names_of(names[j], continuous[i]))
 
 
 def _multiples(

@@ -26,14 +26,11 @@ class Ranges:
     @np.errstate(all="ignore")
     def of(self, lower: Array, upper: Array) -> Array:
         """The least and the largest value of each polynomial."""
-        terms = self._terms(self._factors(lower, upper))[-1]
+        lows, highs = self._terms(self._factors(lower, upper))[-1]
         sums = self._polynomials.sums
-        least, most = (
-            sums(end) + side * self._error(end) for side, end in zip((-1, 1), terms, strict=True)
-        )
-        return np.array(
-            [np.where(least < np.inf, least, -np.inf), np.where(most > -np.inf, most, np.inf)]
-        )
+        least, most = sums(lows) - self._error(lows), sums(highs) + self._error(highs)
+        least[~(least < np.inf)], most[~(most > -np.inf)] = -np.inf, np.inf  # after an overflow
+        return np.array([least, most])
 
     @np.errstate(all="ignore")
     def propagate(

@@ -8,6 +8,7 @@ import math
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
 from relax.certificate import Slack
 from relax.kernels import Array
@@ -34,9 +35,11 @@ class CubeMoments:
         squares = np.bincount(layout.A.indices, layout.A.data**2, len(self.y))
         inverse = 1 / np.where(squares > 0, squares, np.inf)  # of the diagonal of AᵀA
         inverse[0] = 0  # y₀ never moves
+        double = layout.A
+        parts = double.data.astype(np.float32), double.indices, double.indptr
+        single = sparse.csr_array(parts, double.shape)
         self._matrices = {
-            A.dtype.itemsize: (A, A.T, inverse.astype(A.dtype))
-            for A in (layout.A, layout.A.astype(np.float32))
+            A.dtype.itemsize: (A, A.T, inverse.astype(A.dtype)) for A in (single, double)
         }
         self._orthogonal = bool(np.diff(layout.A.indptr).max() <= 1)
         largest = float(np.abs(layout.c[1:]).max(initial=0)) or 1.0
@@ -62,9 +65,8 @@ class CubeMoments:
         S += self._least_squares(self.layout.c / self.unit - self._pull(S), *FINE)[1]
         residual, value, slacks = self.layout.certify(self.unit * S, self._tolerance)
         loss = (np.abs(residual[1:]).sum() + self._error) * (1 + gamma(len(residual) + 2))
-        return float(
-            value + residual[0] - loss - gamma(3) * (abs(value) + abs(residual[0]))
-        ), slacks
+        rounding = gamma(3) * (abs(value) + abs(residual[0]))
+        return float(value + residual[0] - loss - rounding), slacks
 
     def refine(self, iterate: Iterate) -> None:
         """Steer σ. It rises further while W moves more than Z, as when a multiplier must grow."""

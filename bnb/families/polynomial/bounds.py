@@ -8,22 +8,23 @@ import numpy as np
 
 from bnb.arrays import Array, Arrays
 from bnb.errors import InputError
-from bnb.families.bounder import Bounder, Request, opening
+from bnb.families.bounder import Bounder, Request, Settled, opening
 from bnb.families.polynomial.hierarchy import Hierarchy
 from bnb.families.polynomial.lifting import Lifted, Shape, lift
+from bnb.families.polynomial.matrices import quadratic_slack, second_moments
 from bnb.families.polynomial.model import Model
-from bnb.families.polynomial.presolve import as_quadratic, bounded, with_extremes
+from bnb.families.polynomial.presolve import bounded, with_extremes
+from bnb.families.polynomial.quadratic import as_quadratic
 from bnb.problems.polynomial import Polynomial
 from bnb.settings import METHODS
 from bnb.tree.clock import Clock
 from relax.lagrangian import Bracketing
-from relax.moments.algebra import NONE
 from relax.moments.chains import centred_form, conic_form, moments_of
 from relax.moments.relaxation import CubeMoments
 from relax.splitting import Iterate, Progress, split
 
 CENTRED_BYTES = 3  # the memory of the centred form, whose cone is rows, over the plain one's
-LARGEST_X = 3000  # variables, beyond which the dense matrix X is not formed
+LARGEST_X = 3000  # variables, beyond which the dense matrices X and W are not formed
 
 
 def relaxations(problem: Polynomial) -> dict[str, tuple[str, ...]]:
@@ -35,10 +36,11 @@ def bounder(problem: Polynomial, request: Request, clock: Clock) -> Bounder:
     if tree and request.order is None and (quadratic := as_quadratic(problem)) is not None:
         return import_module(f"bnb.families.{quadratic._family}").bounder(quadratic, request, clock)
     if (model := bounded(problem, clock)) is None:
-        return _Known(math.inf, math.inf)
+        return Settled(math.inf)
     box = model.lower, model.upper
     if np.array_equal(*box):
-        return _Known(float(model.ranges.of(*box)[0, 0]), model.value(model.lower))
+        x = model.lower
+        return Settled(model.least_value(x), x if model.size <= LARGEST_X else None)
     if tree:
         model = with_extremes(model)
         _check_order(request, (model.degree(*box) + 1) // 2)
@@ -65,22 +67,6 @@ def _check_order(request: Request, least: int) -> None:
         raise InputError(f"order must be at least {least} for this problem, not {request.order}")
 
 
-class _Known:
-    """A problem that presolve settles."""
-
-    def __init__(self, bound: float, estimate: float) -> None:
-        self._progress = Progress(0, bound, estimate, 0.0)
-
-    def run(self) -> Iterator[Progress]:
-        yield self._progress
-
-    def matrices(self) -> tuple[Array | None, Array | None]:
-        return None, None
-
-    def warm(self) -> Arrays:
-        return {}
-
-
 class _Splitting:
     def __init__(
         self,
@@ -98,13 +84,12 @@ class _Splitting:
             relaxation.iterate = Iterate(Z, W, float(warm["sigma"]))
 
     def run(self) -> Iterator[Progress]:
-        relaxation = self._relaxation
-        return _within_range(
-            self._model, split(relaxation, relaxation.iterate, self._clock.expired)
-        )
+        rounds = split(self._relaxation, self._relaxation.iterate, self._clock.expired)
+        return _within_range(self._model, rounds)
 
     def matrices(self) -> tuple[Array | None, Array | None]:
-        return _second_moments(self._lifted, self._relaxation.y), None
+        relaxation = self._relaxation
+        return _matrices(self._lifted, relaxation.y, relaxation.iterate.W, relaxation.unit)
 
     def warm(self) -> Arrays:
         return {name: np.asarray(part) for name, part in vars(self._relaxation.iterate).items()}
@@ -125,7 +110,7 @@ class _Bracketing:
 
     def matrices(self) -> tuple[Array | None, Array | None]:
         y = moments_of(self._lifted.layout, self._method.moments())
-        return _second_moments(self._lifted, y), None
+        return _matrices(self._lifted, y, self._method.slack(), 1.0)
 
     def warm(self) -> Arrays:
         return self._method.snapshot()
@@ -136,26 +121,14 @@ def _within_range(model: Model, rounds: Iterator[Progress]) -> Iterator[Progress
     least, most = model.ranges.of(model.lower, model.upper)[:, 0]
     yield opening(float(least))
     for progress in rounds:
-        yield (
-            Progress(progress.iterations, math.inf, math.inf, 0)
-            if progress.bound > most
-            else progress
-        )
+        empty = progress.bound > most
+        yield Progress(progress.iterations, math.inf, math.inf, 0) if empty else progress
 
 
-def _second_moments(lifted: Lifted, y: Array) -> Array | None:
-    """The moments of (1, x)(1, x)ᵀ. Variables that share no block count as uncorrelated."""
-    layout, n = lifted.layout, len(lifted.origin)
-    if n > LARGEST_X:
-        return None
-    z, binary = layout.means(y)[:n], np.flatnonzero(layout.domain.binary[:n])
-    covariance = np.zeros((n, n))
-    covariance[binary, binary] = (1 if layout.domain.centred else z[binary]) - z[binary] ** 2
-    pairs = ((layout.monomials != NONE).sum(axis=1) == 2) & (layout.monomials[:, -1] < n)
-    if pairs.any():
-        i, j = layout.monomials[pairs, -2:].T
-        covariance[i, j] = covariance[j, i] = y[pairs] - z[i] * z[j]
-    mean = np.append(1, lifted.point(y))
-    X = np.outer(mean, mean)
-    X[1:, 1:] += covariance * np.outer(lifted.scale, lifted.scale)
-    return X
+def _matrices(lifted: Lifted, y: Array, S: Array, unit: float) -> tuple[Array | None, Array | None]:
+    """X from the moments y, and W from the blocks' slack unit·S."""
+    if len(lifted.origin) > LARGEST_X:
+        return None, None
+    W = quadratic_slack(lifted, S)
+    W *= unit
+    return second_moments(lifted, y), W

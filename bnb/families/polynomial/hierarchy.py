@@ -77,11 +77,7 @@ class Hierarchy:
         graph = term_graph(size, shapes.factors) + term_graph(size, self.pairs)
         bags = clique_tree(graph + adjacency(size, owners, members), free)
         sparse = [np.sort(bag.variables) for bag in bags]
-        return min(
-            [free],
-            sparse,
-            key=lambda cliques: sum(min(o, 10**9) ** EXPONENT for _, o in self._orders(cliques)),
-        )
+        return min([free], sparse, key=self._cost)
 
     @property
     def bytes(self) -> float:
@@ -113,6 +109,9 @@ class Hierarchy:
         order = self.order
         return [(1, basis_size(clique, self._domain.binary, order)) for clique in cliques]
 
+    def _cost(self, cliques: list[Array]) -> float:
+        return sum(min(order, 10**9) ** EXPONENT for _, order in self._orders(cliques))
+
     def _slack_terms(self, coefficients: Array) -> Polynomials:
         rows = 1 + np.flatnonzero(self._slacked)
         factors = (self.model.size + np.arange(len(rows), dtype=np.int32))[:, None]
@@ -132,9 +131,8 @@ class Hierarchy:
         h = h.scaled(units)
         squares = h.times(h).scaled(np.full(h.count, weight))
         terms = polynomials.where(polynomials.rows == 0).plus(squares)
-        terms = Polynomials(
-            self._domain.reduce(terms.factors), terms.coefficients, 0 * terms.rows, 1
-        )
+        factors = self._domain.reduce(terms.factors)
+        terms = Polynomials(factors, terms.coefficients, 0 * terms.rows, 1)
         total, summands = terms.collected()
         excess = 2 * weight * float(np.sum((misses * units)[1:] ** 2))
         return total, excess + gamma(summands + 2) * float(terms.norms()[0])

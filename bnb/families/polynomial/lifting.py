@@ -109,14 +109,12 @@ def _signed(model: Model, rows: Array, polynomials: Polynomials, errors: Array) 
     low, high = low - slack[0], high + slack[1]
     # An equation that tolerances make wide beside its own span is kept as two inequalities.
     equal = (model.left == model.right)[rows] & (high - low < 1e-9 * spans)
-    picks = [
-        np.flatnonzero(side) for side in (equal, ~equal & (low > -spans), ~equal & (high < spans))
-    ]
+    sides = equal, ~equal & (low > -spans), ~equal & (high < spans)
+    picks = [np.flatnonzero(side) for side in sides]
     chosen, kinds = np.concatenate(picks), np.repeat(np.arange(3), [len(pick) for pick in picks])
     signs = np.where(kinds == 2, -1.0, 1.0)
     g = varying.take(chosen).shifted(-np.where(kinds == 2, high[chosen], low[chosen]))
     units = powers_of_two(np.sqrt(g.sums(g.coefficients**2)))
-    tolerance = float(((high - low)[equal] / spans[equal]).max(initial=0)) * (
-        1 + gamma(len(g.rows))
-    )
+    widths = (high - low)[equal] / spans[equal]
+    tolerance = float(widths.max(initial=0)) * (1 + gamma(len(g.rows)))
     return Constraints(g.scaled(signs * units), kinds == 0, tolerance, 3 * rows[chosen] + kinds)

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bnb.arrays import Array, Arrays
-from bnb.families.bounder import MATRICES, Bounder, Request, opening
+from bnb.families.bounder import MATRICES, Bounder, Request, Settled, opening
 from bnb.families.polytope import conic
 from bnb.families.polytope.bracketed import orthogonal_pairs, pairs_fit_cone, slack_order
 from bnb.families.polytope.lifting import BYTES_PER_INDEX, Lifted, lift
@@ -50,13 +50,13 @@ def bounder(problem: QP, request: Request, clock: Clock) -> Bounder:
         return SimplexBounder(simplex, request, clock)
     _check_memory(model, request)
     if simplified(model) is None or (finite := _with_finite_bounds(problem, model, clock)) is None:
-        return _Settled(math.inf)
+        return Settled(math.inf)
     model, region = finite, Region.whole(finite)
     if np.array_equal(model.lower, model.upper):
-        return _Settled(region.cheap_bound(model) - model.error, np.append(1, model.lower))
+        return Settled(region.cheap_bound(model) - model.error, model.lower)
     lifted = lift(model, region)
     if lifted is None:
-        return _Settled(math.inf)
+        return Settled(math.inf)
     binary = (model.integer & (model.upper - model.lower == 1))[lifted.box.free]
     lifted = replace(lifted, cube=replace(lifted.cube, binary=binary))
     kind = _Splitting if request.method == "splitting" else _Bracketed
@@ -84,28 +84,8 @@ def _check_memory(model: Model, request: Request) -> None:
     order, rows = model.size + 1, len(model.left)
     if request.method != "splitting" and request.relaxation == "dnn":
         order = slack_order(model)
-    request.check_memory(
-        order, 8.0 * order * (MATRICES * order + 6 * rows) + BYTES_PER_INDEX * order
-    )
-
-
-@dataclass(frozen=True)
-class _Settled:
-    """A problem without a feasible point, or with the single point v = (1, x)."""
-
-    bound: float
-    v: Array | None = None
-
-    def run(self) -> Iterator[Progress]:
-        yield Progress(0, self.bound, self.bound, 0.0)
-
-    def matrices(self) -> tuple[Array | None, Array | None]:
-        if self.v is None:
-            return None, None
-        return np.outer(self.v, self.v), np.zeros((len(self.v),) * 2)
-
-    def warm(self) -> Arrays:
-        return {}
+    needed = 8.0 * order * (MATRICES * order + 6 * rows) + BYTES_PER_INDEX * order
+    request.check_memory(order, needed)
 
 
 @dataclass(frozen=True)
@@ -139,10 +119,9 @@ class _Splitting:
     def __init__(self, model: Model, lifted: Lifted, request: Request, clock: Clock) -> None:
         self._clock, name, cube = clock, request.relaxation, lifted.cube
         start = restart(request, cube)
+        self._relaxation: dnn.ThoroughRelaxation
         if name in dnn.SIGNS:
-            self._relaxation: dnn.ThoroughRelaxation = dnn.ProductRelaxation(
-                cube, start, dnn.SIGNS[name]
-            )
+            self._relaxation = dnn.ProductRelaxation(cube, start, dnn.SIGNS[name])
         else:
             rng = np.random.default_rng(0)
             self._relaxation = dnn.ThoroughRelaxation(cube, start, CLIQUES[name], rng)

@@ -48,6 +48,37 @@ def test_the_moments_are_in_the_users_variables():
         assert np.allclose(result.X, np.outer([1, 3, -2], [1, 3, -2]), rtol=1e-2)
 
 
+@pytest.mark.parametrize(
+    ("relaxation", "method"), [("cuts", "splitting"), ("dnn", "splitting"), ("dnn", "newton")]
+)
+@pytest.mark.parametrize("maximize", [False, True])
+def test_the_slack_says_how_much_worse_than_the_bound_a_point_is(relaxation, method, maximize):
+    terms = random_terms(np.random.default_rng(0), 5, 4, 30)
+    bounds = [(1, 2), (-1, 0), (0, 1), (-1, 2), (3, 3)]
+    problem = bnb.Polynomial(terms, bounds, 1, maximize=maximize)
+    result, (points, values) = bnb.bound(problem, relaxation, method), ranked(problem)
+    v, noise = np.insert(points, 0, 1, axis=1), 1e-3 * np.ptp(values)
+    promised = np.sum(v @ result.W * v, axis=1)
+    assert np.all(promised <= np.abs(values - result.bound) + noise) and promised.max() > 10 * noise
+    assert np.linalg.eigvalsh(result.W)[0] > -1e-9 and abs(np.vdot(result.W, result.X)) < noise
+
+
+def test_the_slack_of_a_square_is_that_square():
+    result = bnb.bound(bnb.Polynomial({(0, 0): 3, (0,): -12, (): 5}, (1, 5)))
+    assert np.allclose(result.W, 3 * np.outer([-2, 1], [-2, 1]), atol=1e-2)
+
+
+def test_batches_change_nothing(monkeypatch):
+    terms = random_terms(np.random.default_rng(0), 5, 4, 30)
+    problem = bnb.Polynomial(terms, (0, 1), [1, 0, 0, 1, 0], complementarity=[(0, 1)])
+    for relaxation in "dnn", "cuts":
+        whole = bnb.bound(problem, relaxation, tolerance=1e-2)
+        with monkeypatch.context() as patch:
+            patch.setattr("relax.moments.algebra.BATCH", 20)
+            batched = bnb.bound(problem, relaxation, tolerance=1e-2)
+        assert batched.bound == whole.bound and np.array_equal(batched.X, whole.X)
+
+
 @pytest.mark.parametrize(("relaxation", "method"), [("cuts", "splitting"), ("dnn", "newton")])
 def test_a_warm_start_saves_iterations(relaxation, method):
     problem = bnb.Polynomial(random_terms(np.random.default_rng(0), 8, 3, 60), (0, 1), 1)
