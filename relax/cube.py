@@ -152,7 +152,7 @@ class CubeRelaxation:
         self.cone = PsdCone()
         if self.cube.face is not None:
             face = Face.of(self._frame.pull_forms(self.cube.face.normals.T))
-            self.cone = PsdCone(face.basis)
+            self.cone = PsdCone(normals=face.normals)
         self._rows = Rows.join([self._structure, *self._pool.rows()])
         overlapping = len(self.cube.forms) or len(self.cube.rows.rhs)
         least = ROW_SWEEPS if overlapping else 1 + (self._rounds > LATE_ROUNDS)

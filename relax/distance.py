@@ -142,7 +142,7 @@ class _Cones:
     def __init__(self, conic: Conic, squares: Array | None, iterate: Iterate) -> None:
         self._conic, self._squares, self._iterate = conic, squares, iterate
         faces = [block.face if squares is None else None for block in conic.blocks]
-        self._cones = [PsdCone(face.basis if face else None) for face in faces]
+        self._cones = [PsdCone(normals=face.normals if face else None) for face in faces]
 
     def project(self, M: Array) -> Array:
         M = M.copy() if self._squares is None else M - self._squares / self._iterate.sigma

@@ -14,15 +14,11 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 def kernel(*, fastmath: bool = False, inline: bool = False) -> Callable[[Function], Function]:
     """Compile on first use, and cache the machine code wherever numba may write."""
 
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    options |= {"fastmath": fastmath, "inline": "always" if inline else "never"}
+
     def compile_lazily(function: Function) -> Function:
-        compiled = numba.njit(
-            function,
-            fastmath=fastmath,
-            inline="always" if inline else "never",
-            nogil=True,
-            error_model="numpy",
-            no_cfunc_wrapper=True,
-        )
+        compiled = numba.njit(**options)(function)
         with contextlib.suppress(RuntimeError):  # no writable folder: compile in every run
             compiled.enable_caching()
         return cast(Function, compiled)

@@ -12,7 +12,7 @@ from typing import Protocol
 import numpy as np
 
 from relax.certificate import Slack, certified_bound
-from relax.kernels import Array
+from relax.kernels import Array, kernel
 
 ROUND = 10  # iterations between two certificates and two changes of the relaxation
 OVERRELAXATION = 1.6  # α in (0, 2): larger steps converge faster, and stall near 2
@@ -112,19 +112,20 @@ def split(
 def _round(
     relaxation: Relaxation, iterate: Iterate, expired: Callable[[], bool], length: int
 ) -> tuple[int, float, float]:
-    """Iterate at a fixed σ, with U = W / σ. Returns the count, the estimate and the residual."""
+    """Iterate at a fixed σ, with M = Z - W / σ. Returns the count, the estimate and the residual."""
     sigma, Z = iterate.sigma, iterate.Z
-    C = (relaxation.cost / sigma).astype(Z.dtype)
-    U = iterate.W / sigma
+    C = (relaxation.cost / sigma).astype(Z.dtype).ravel()
+    M = np.ascontiguousarray(Z - iterate.W / sigma, Z.dtype)
     done = 0
     while done < length:
-        Y = relaxation.project(Z - C + U, sigma)
-        M = OVERRELAXATION * Y + (1 - OVERRELAXATION) * Z - U
-        Z = relaxation.cone.project(M)
-        U, done = Z - M, done + 1
+        target = np.empty_like(M)
+        _reflect(target.ravel(), Z.ravel(), M.ravel(), C)
+        Y = relaxation.project(target, sigma)
+        _overrelax(M.ravel(), Y.ravel(), Z.ravel())
+        Z, done = relaxation.cone.project(M), done + 1
         if expired():
             break
-    difference = Y - Z
+    U, difference = Z - M, Y - Z
     residual = float(np.linalg.norm(difference) / (1 + np.linalg.norm(Z)))
     # The Lagrangian errs to second order in the residuals, and ⟨C, Z⟩ to first order.
     estimate = float(np.vdot(relaxation.cost, Y)) - sigma * float(np.vdot(U, difference))
@@ -132,3 +133,18 @@ def _round(
         raise FloatingPointError("the iterate is not finite")
     iterate.Z, iterate.W = Z, sigma * U
     return done, relaxation.constant + relaxation.unit * estimate, residual
+
+
+@kernel(fastmath=True)
+def _reflect(target: Array, Z: Array, M: Array, C: Array) -> None:
+    """target = Z - (cost - W) / σ."""
+    for k in range(len(target)):
+        target[k] = Z[k] - C[k] + (Z[k] - M[k])
+
+
+@kernel(fastmath=True)
+def _overrelax(M: Array, Y: Array, Z: Array) -> None:
+    """M = α Y + (1 - α) Z - W / σ."""
+    alpha = M.dtype.type(OVERRELAXATION)
+    for k in range(len(M)):
+        M[k] += alpha * (Y[k] - Z[k])

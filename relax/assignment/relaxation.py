@@ -134,7 +134,7 @@ class AssignmentRelaxation:
         pairs = self.lifted.pairs
         face = Face.of(pairs.face.normals.T / self._scale)
         self._normals = face.normals.copy()
-        self.cone = PsdCone(face.basis)
+        self.cone = PsdCone(normals=self._normals)
         self._weights = (self._shrink * pairs.compatible).astype(dtype)
 
     def _multiplier(self) -> Array:

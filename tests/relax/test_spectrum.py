@@ -71,8 +71,8 @@ def test_a_stack_is_projected_block_by_block(dtype):
 @precisions
 def test_a_face_is_projected_in_its_own_coordinates(dtype):
     rng = np.random.default_rng(3)
-    A, V = rng.standard_normal((16, 16)), Face.of(rng.standard_normal((3, 16))).basis
-    Z = PsdCone(V).project((A + A.T).astype(dtype))
+    A, face = rng.standard_normal((16, 16)), Face.of(rng.standard_normal((3, 16)))
+    V, Z = face.basis, PsdCone(normals=face.normals).project((A + A.T).astype(dtype))
     assert pytest.approx(V @ positive_part(V.T @ (A + A.T) @ V) @ V.T, abs=1e-5) == Z
 
 
