@@ -1,25 +1,20 @@
 """Conic programs, and Clarabel as a solver that can be stopped."""
 
-import contextlib
 import math
-import os
-import pickle
-import subprocess
-import sys
-import tempfile
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from relax.apart import call_apart
 from relax.kernels import Array
 
 TOLERANCE = 1e-10  # Clarabel's; it is often out of reach, but a certificate judges what comes
 BYTES_PER_ENTRY = 48  # of the Newton system, over all of Clarabel's copies
 LONG_ITERATION = 5e6  # entries of a Newton system whose factorization may take a second
-POLL_SECONDS = 0.05
 INFEASIBLE, UNBOUNDED = "PrimalInfeasible", "DualInfeasible"  # and with "Almost" before them
 
 
@@ -71,11 +66,11 @@ def solve(program: Program, expired: Callable[[], bool]) -> Solution:
     if expired():
         return _nothing(program)
     if program.fill + 10 * program.A.nnz > LONG_ITERATION:
-        return _solve_apart(program, expired)
+        return call_apart(partial(_solve_here, program), expired) or _nothing(program)
     return _solve_here(program, expired)
 
 
-def _solve_here(program: Program, expired: Callable[[], bool]) -> Solution:
+def _solve_here(program: Program, expired: Callable[[], bool] = lambda: False) -> Solution:
     import clarabel
 
     settings = clarabel.DefaultSettings()
@@ -112,34 +107,6 @@ def _solve_here(program: Program, expired: Callable[[], bool]) -> Solution:
         str(found.status).removeprefix("Almost"), np.array(found.x), np.array(found.z),
         found.obj_val, found.obj_val_dual, max(found.r_prim, found.r_dual), found.iterations,
     )  # fmt: skip
-
-
-def _solve_apart(program: Program, expired: Callable[[], bool]) -> Solution:
-    command = [sys.executable, "-P", "-c", f"from {__name__} import _serve; _serve()"]
-    environment = os.environ | {
-        "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path)),
-        "OPENBLAS_NUM_THREADS": "1",
-    }
-    with tempfile.TemporaryFile() as question, tempfile.TemporaryFile() as answer:
-        pickle.dump(program, question)
-        question.seek(0)
-        with subprocess.Popen(
-            command, stdin=question, stdout=answer, stderr=subprocess.DEVNULL, env=environment
-        ) as child:
-            try:
-                while child.returncode is None and not expired():
-                    with contextlib.suppress(subprocess.TimeoutExpired):
-                        child.wait(POLL_SECONDS)
-            finally:
-                child.kill()
-        answer.seek(0)
-        return pickle.load(answer) if child.returncode == 0 else _nothing(program)
-
-
-def _serve() -> None:
-    """The child process, which also stops once its parent is gone."""
-    parent, program = os.getppid(), pickle.load(sys.stdin.buffer)
-    pickle.dump(_solve_here(program, lambda: os.getppid() != parent), sys.stdout.buffer)
 
 
 def _nothing(program: Program) -> Solution:

@@ -1,7 +1,6 @@
 """Linear, mixed-integer linear and convex quadratic models, which HiGHS solves."""
 
 import math
-import time
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -38,9 +37,8 @@ def is_delegated(model: Model) -> bool:
     if model.loose.all() and not coupled and np.isfinite(model.upper - model.lower).all():
         return False
     least = np.abs(model.A.data).min(initial=1)  # rows are scaled to a largest entry near 1
-    if least < DROPPED or (
-        least < 1 / WIDE_ROW and model.integer[free].any() and free.sum() <= SMALL_MILP
-    ):
+    small_milp = model.integer[free].any() and free.sum() <= SMALL_MILP
+    if least < DROPPED or (least < 1 / WIDE_ROW and small_milp):
         return False
     return Q.nnz == 0 or (not model.integer[free].any() and is_convex(Q))
 
@@ -62,8 +60,7 @@ def is_convex(Q: Any) -> bool:
 class Delegated(Polytope):
     """A family whose root HiGHS closes. If it fails on a bounded model, the tree takes over."""
 
-    # By `time.time`. HiGHS's QP solver heeds no other request to stop.
-    deadline: float = field(default=math.inf, compare=False)
+    deadline: float = field(default=math.inf, compare=False)  # by `time.time`, for HiGHS
 
     def root(self) -> Node:
         model = self.model
@@ -91,8 +88,9 @@ class Delegated(Polytope):
 
 
 def _by_highs(family: Delegated, incumbent: Incumbent, watch: Watch) -> float:
-    """Offer HiGHS's point, and return its bound."""
-    from bnb.families.polytope.highs import Highs, Status
+    """Offer HiGHS's points, and return its bound."""
+    from bnb.families.polytope.highs import Status
+    from bnb.families.polytope.highs_answer import answers
 
     model = family.model
     fixed = np.where(model.lower < model.upper, 0, model.lower)
@@ -103,35 +101,24 @@ def _by_highs(family: Delegated, incumbent: Incumbent, watch: Watch) -> float:
     unit = model.step or math.sqrt(sizes.min() * sizes.max())
     mixed = bool((model.integer * free).any())
 
-    highs = Highs(model, integers=mixed)
-    highs.set(mip_rel_gap=0.0, mip_abs_gap=1e-9, qp_regularization_value=1e-11)
-    highs.set(qp_iteration_limit=1000 + 50 * (model.size + len(model.left)))
-    if Q.count_nonzero():
-        highs.add_curvature(Q / unit)
-    for name in "cbSimplexInterrupt", "cbIpmInterrupt", "cbMipInterrupt", "cbQpInterrupt":
-        if hasattr(highs.solver, name):
-            getattr(highs.solver, name).subscribe(lambda event: event.interrupt(watch.expired()))
-    seconds = max(family.deadline - time.time(), 0.5)
-    highs.set(time_limit=seconds)
-    while (status := highs.minimize(c / unit)) == Status.kTimeLimit and not watch.expired():
-        highs.set(time_limit=(seconds := 2 * seconds))  # compilation has moved the deadline
-    if status in (Status.kInfeasible, Status.kUnboundedOrInfeasible):
-        status = highs.minimize(0 * c)
-        return math.inf if status == Status.kInfeasible else -math.inf
-
-    x, duals = highs.x, highs.duals * unit
-    if x is not None and status == Status.kOptimal and Q.count_nonzero():
-        x, duals = _refined(model, x, duals)
-    if x is not None:
-        family.primal.offer(x, incumbent)
-        if incumbent.value > model.value(x) + STATIONARY * unit:  # x just misses a row
-            family.primal.polish(x, incumbent, watch)
-    if mixed and status in (Status.kOptimal, Status.kInterrupt, Status.kTimeLimit):
-        bound = highs.solver.getInfo().mip_dual_bound * unit + model.value(fixed)
-        return bound - 0.01 * model.step  # so that noise in the last digits is not rounded up
-    if status == Status.kOptimal and x is not None:
-        return _tangent_bound(model, x, duals, sizes.min())
-    return -math.inf
+    bounds = [-math.inf]
+    for found in answers(model, Q / unit, c / unit, mixed, family.deadline, watch.expired):
+        status, x, duals = found.status, found.x, found.duals * unit
+        if status == Status.kInfeasible:
+            return math.inf
+        if x is not None and status == Status.kOptimal and Q.count_nonzero():
+            x, duals = _refined(model, x, duals)
+        if x is not None:
+            family.primal.offer(x, incumbent)
+            is_last = status != Status.kTimeLimit or watch.expired()
+            if is_last and incumbent.value > model.value(x) + STATIONARY * unit:  # x misses a row
+                family.primal.polish(x, incumbent, watch)
+        if mixed and status in (Status.kOptimal, Status.kInterrupt, Status.kTimeLimit):
+            noise = 0.01 * model.step  # in the last digits, which must not be rounded up
+            bounds.append(found.mixed_bound * unit + model.value(fixed) - noise)
+        elif status == Status.kOptimal and x is not None:
+            bounds.append(_tangent_bound(model, x, duals, sizes.min()))
+    return max(bounds)
 
 
 def _refined(model: Model, x: Array, duals: Array) -> tuple[Array, Array]:

@@ -65,7 +65,7 @@ def test_a_child_process_gives_the_same_answer_and_can_be_stopped(monkeypatch):
     Q = np.diag([1.0, 2, 4, 4])
     expected = simplex.dc(Q, never).progress
     monkeypatch.setattr(solver, "LONG_ITERATION", 0)
-    monkeypatch.setattr(solver, "_solve_here", None)
+    monkeypatch.setattr("clarabel.DefaultSolver", None)
     assert simplex.dc(Q, never).progress.bound == pytest.approx(expected.bound, abs=1e-12)
     assert simplex.dc(Q, after(0)).progress.iterations == 0
 
