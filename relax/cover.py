@@ -17,8 +17,8 @@ def cover_bound(graph: Any) -> int:
 def _cover(start: Array, neighbour: Array, order: Array) -> int:
     """Put each vertex in the first clique of which it is adjacent to every member."""
     n, count = len(order), 0
-    clique = np.zeros(n, np.int64)  # counted from 1, with 0 for none yet
-    size, met = np.zeros(n + 1, np.int64), np.zeros(n + 1, np.int64)
+    clique = np.zeros(n, np.int32)  # counted from 1, with 0 for none yet
+    size, met = np.zeros(n + 1, np.int32), np.zeros(n + 1, np.int32)
     for v in order:
         first = count + 1
         for t in range(start[v], start[v + 1]):

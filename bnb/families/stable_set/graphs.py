@@ -1,5 +1,7 @@
 """Operations on graphs, held as symmetric Boolean CSR arrays without loops."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
@@ -8,7 +10,9 @@ from bnb.arrays import Array, Sparse
 from relax.kernels import kernel
 
 DENSE = 8  # a full matrix may have this many entries for each that the sparse one stores
-DOMINATION_STEPS = 10**7  # adjacency tests in one reduction, a few tenths of a second
+HUGE = 10**6  # stored entries, from which one pass over a graph is worth a look at the clock
+DOMINATION_STEPS = 10**6  # adjacency tests between two looks at the clock
+DOMINATION_SLICES = 10  # the most of those in one reduction; more rarely drops another vertex
 
 
 def lists(graph: Sparse) -> tuple[Array, Array]:
@@ -23,6 +27,10 @@ def degrees(graph: Sparse) -> Array:
 def is_compact(graph: Sparse, order: int) -> bool:
     """Whether the graph has at most `order` vertices, or so many edges that n² is no burden."""
     return graph.shape[0] ** 2 <= max(order**2, DENSE * graph.nnz)
+
+
+def is_huge(graph: Sparse) -> bool:
+    return graph.nnz >= HUGE
 
 
 def induced(graph: Sparse, vertices: Array) -> Sparse:
@@ -57,26 +65,40 @@ def components(graph: Sparse) -> list[Array]:
     return sorted(np.split(np.argsort(labels, kind="stable"), ends)[:-1], key=len)
 
 
-def heirs(graph: Sparse) -> Array:
+def heirs(graph: Sparse, expired: Callable[[], bool]) -> Array:
     """For each vertex one that may take its place in any stable set: itself, if it is needed.
 
     If u's other neighbours are all neighbours of its neighbour v, a stable set can trade v for
     u, so v goes. Repetition isolates every leaf and every other simplicial vertex.
     """
     graph = graph if graph.has_sorted_indices else sparse.csr_array(graph.sorted_indices())
-    heir = _dominate(*lists(graph), DOMINATION_STEPS)
+    n, (start, neighbour) = graph.shape[0], lists(graph)
+    heir, queue, waiting, ends = np.arange(n), np.arange(n), np.ones(n, bool), np.array([0, n])
+    for _ in range(DOMINATION_SLICES):
+        _dominate(start, neighbour, heir, queue, waiting, ends, DOMINATION_STEPS)
+        if ends[0] == ends[1] or expired():
+            break
     while not np.array_equal(heir, further := heir[heir]):
         heir = further
     return heir
 
 
 @kernel()
-def _dominate(start: Array, neighbour: Array, budget: int) -> Array:
-    """Examine each vertex, and again whenever it has lost a neighbour."""
-    n = len(start) - 1
-    heir, queue, waiting = np.arange(n), np.arange(n), np.ones(n, np.bool_)
-    head, tail = 0, n
-    while head < tail:
+def _dominate(
+    start: Array,
+    neighbour: Array,
+    heir: Array,
+    queue: Array,
+    waiting: Array,
+    ends: Array,
+    budget: int,
+) -> None:
+    """Examine each vertex, and again whenever it has lost a neighbour.
+
+    The circular `queue` runs between its two `ends`, and holds the vertices that are `waiting`.
+    """
+    n, head, tail = len(heir), ends[0], ends[1]
+    while head < tail and budget >= 0:
         u = queue[head % n]
         head, waiting[u] = head + 1, False
         for s in range(start[u], start[u + 1] if heir[u] == u else 0):
@@ -95,8 +117,8 @@ def _dominate(start: Array, neighbour: Array, budget: int) -> Array:
                         tail += 1
             budget -= 1
             if budget < 0:
-                return heir
-    return heir
+                break
+    ends[0], ends[1] = head, tail
 
 
 @kernel()

@@ -1,5 +1,6 @@
 """Presolve for graphs: drop the dominated vertices, and split the rest into components."""
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -25,19 +26,35 @@ def plan(problem: VertexSet, options: Options, clock: Clock) -> Plan:
 
             return Plan([sparse_clique_part(graph, options)])
         graph = sparse.csr_array(graphs.complement(graph.toarray()))
-    heir = graphs.heirs(graph)
-    is_kept = heir == np.arange(problem.size)
+    whole, huge = Part(StableSets(graph, options), np.arange(problem.size)), graphs.is_huge(graph)
+    if huge:
+        whole.family.root()  # caches the bound that a run without time falls back on
+    return Plan(_parts(graph, options, lambda: huge and clock.expired()) or [whole])
+
+
+def _parts(graph: Sparse, options: Options, expired: Callable[[], bool]) -> list[Part] | None:
+    """None if time runs out between two passes over the graph."""
+    heir = graphs.heirs(graph, expired)
+    if expired():
+        return None
+    is_kept = heir == np.arange(len(heir))
     graph = graphs.induced(graph, np.flatnonzero(is_kept))
+    if expired():
+        return None
     heir = (np.cumsum(is_kept) - 1)[heir]  # as a vertex of the smaller graph
     group = _groups(graph)
+    if expired():
+        return None
     owner, parts = group[heir], []
     for number in np.flatnonzero(np.bincount(group)):
         members, variables = group == number, np.flatnonzero(owner == number)
         family = StableSets(graphs.induced(graph, np.flatnonzero(members)), options)
+        if expired():
+            return None
         places = (np.cumsum(members) - 1)[heir[variables]]
         decode = partial(_decode, places, is_kept[variables])
         parts.append(Part(family, variables, decode, partial(np.bincount, places)))
-    return Plan(parts)
+    return parts
 
 
 def _groups(graph: Sparse) -> Array:

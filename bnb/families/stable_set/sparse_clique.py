@@ -27,7 +27,10 @@ SETUP = 4e-5  # the work of preparing one neighbourhood
 
 def sparse_clique_part(graph: Sparse, options: Options) -> Part:
     order = _degeneracy_order(*graphs.lists(graph))
-    later = sparse.csr_array(sparse.triu(graph[order][:, order], 1))
+    rank = np.argsort(order).astype(np.int32)
+    first, second = np.repeat(rank, graphs.degrees(graph)), rank[graph.indices]
+    forward = first < second
+    later = sparse.csr_array((graph.data[forward], (first[forward], second[forward])), graph.shape)
     later.sort_indices()
     return Part(SparseCliques(later, options), order)
 

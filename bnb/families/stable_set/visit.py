@@ -24,10 +24,10 @@ REVIEW = 5  # rounds between two looks for a larger set
 ROUNDING_MOVES = 10  # tabu moves a vertex from the relaxation's point
 SEARCHABLE = 2000  # vertices up to which even a sparse graph gets the colouring search
 SLICE = 0.02  # counted work between two looks at the clock
-TRY = 200  # a try of the search may cost as much as this many iterations on θ′ ...
-MOST_TRIES = (
-    30  # ... times the square of the parent's gap, up to this: θ′ will not close a wide one
-)
+# A try of the search may cost as much as TRY iterations on θ′, times the square of the parent's
+# gap up to MOST_TRIES, since θ′ will not close a wide one.
+TRY = 200
+MOST_TRIES = 30
 
 
 def offer(vertices: Array, size: int, incumbent: Incumbent) -> None:
@@ -79,7 +79,7 @@ class Visit:
 
     def run(self) -> Step:
         self._reduce()
-        if self.options.enumeration and not self.is_closed:
+        if self.options.enumeration and not (self.is_closed or self.watch.expired()):
             self._enumerate()
         if self.is_closed or self.watch.expired() or not self._has_memory():
             return self._finish()
@@ -98,7 +98,9 @@ class Visit:
 
     def _reduce(self) -> None:
         """Drop the dominated vertices, take the isolated ones, and bound by a cover."""
-        needed = graphs.heirs(self.graph) == np.arange(len(self.free))
+        needed = graphs.heirs(self.graph, self.watch.expired) == np.arange(len(self.free))
+        if self.watch.expired() and graphs.is_huge(self.graph):
+            return
         alone = needed & ~(self.graph @ needed)
         self._restrict(needed & ~alone, alone)
         offer(self.chosen, self.size, self.incumbent)

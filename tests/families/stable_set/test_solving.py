@@ -1,3 +1,4 @@
+import itertools
 import pickle
 import tracemalloc
 
@@ -45,6 +46,21 @@ def test_a_second_best_start_leads_to_the_optimum(enumeration, no_rounding):
         assert_proves(bnb.MaxClique(edges), largest_clique(edges), enumeration=enumeration)
 
 
+@pytest.mark.parametrize("enumeration", [True, False])
+def test_graphs_with_twins_and_symmetry(enumeration, no_rounding):
+    for seed in range(6):
+        small, tiny = nx.gnp_random_graph(7, 0.45, seed), nx.gnp_random_graph(4, 0.5, seed)
+        for graph in (
+            nx.lexicographic_product(small, tiny),
+            nx.mycielskian(small, 2),
+            nx.circulant_graph(17 + seed, [1, 2 + seed]),
+            nx.line_graph(nx.gnm_random_graph(9, 20, seed)),
+        ):
+            edges = edges_of(graph)
+            assert_proves(bnb.StableSet(edges), largest_stable_set(edges), enumeration=enumeration)
+            assert_proves(bnb.MaxClique(edges), largest_clique(edges), enumeration=enumeration)
+
+
 def test_tries_that_run_out_lose_nothing(monkeypatch, no_rounding):
     monkeypatch.setattr(visit, "TRY", 0.03)
     graphs = [edges_of(nx.gnp_random_graph(45, 0.3, seed)) for seed in range(12)]
@@ -72,16 +88,33 @@ def test_cliques_by_neighbourhoods(enumeration, monkeypatch, no_rounding):
         assert bnb.solve(bnb.MaxClique(edges)).objective == largest_clique(edges).sum()
 
 
-def test_heirs_keep_the_size_of_every_stable_set():
+@pytest.mark.parametrize("steps", [20, 10**6])
+def test_heirs_keep_the_size_of_every_stable_set(steps, monkeypatch):
+    monkeypatch.setattr(graphs, "DOMINATION_STEPS", steps)
     removed = 0
     for seed in range(60):
         edges = random_graph(seed)
-        heir, best = graphs.heirs(sparse.csr_array(edges)), largest_stable_set(edges)
+        heir, best = graphs.heirs(sparse.csr_array(edges), lambda: False), largest_stable_set(edges)
         image = np.unique(heir[best == 1])
         assert len(image) == best.sum() and is_stable(edges, image)
         assert np.array_equal(heir[image], image)
         removed += len(edges) - len(set(heir))
     assert removed > 100
+
+
+def test_presolve_of_a_huge_graph_stops_at_any_look_at_the_clock(monkeypatch):
+    monkeypatch.setattr(graphs, "HUGE", 0)
+    problem = bnb.StableSet(nx.disjoint_union(nx.petersen_graph(), nx.lollipop_graph(4, 3)))
+    sizes = []
+    for looks in range(6):
+        clock, calls = Clock(), itertools.count()
+        clock.expired = lambda calls=calls, looks=looks: next(calls) >= looks
+        parts = planning.plan(problem, Options(), clock).parts
+        assert sum(alpha(part.family.graph.toarray()) for part in parts) == 7
+        sizes.append(sum(part.family.graph.shape[0] for part in parts))
+    assert sizes == [17] * 5 + [13]
+    result = bnb.solve(problem, time_limit=0)
+    assert 0 < result.objective <= 7 <= result.bound < 17
 
 
 def test_a_start_survives_presolve():
