@@ -63,7 +63,7 @@ class PolynomialSearch:
         x, best, least = np.append(x, 1.0), None, np.inf
         values, effects = self._evaluate(x[:-1])[0], self._effects(lower, upper)
         weights = effects[0] / effects
-        floor = weights / 10
+        floor, tables = weights / 10, (*self._terms, *self._incidence, self._limits)
         temperatures = np.append(heat * np.geomspace(1, COOLING, sweeps), np.zeros(QUENCH))
         for sweep in range(len(temperatures) + 1):
             broken = self._excess(values) > self._leeway
@@ -77,9 +77,7 @@ class PolynomialSearch:
             far = np.where(x[:-1] == lower, upper, lower)
             targets = np.where(binary, far, np.clip(x[:-1] + step, lower, upper))
             allowed = temperatures[sweep] * effects[0] * rng.exponential(size=len(lower))
-            _sweep(
-                *self._terms, *self._incidence, self._limits, weights, targets, allowed, x, values
-            )
+            _sweep(*tables, weights, targets, allowed, x, values)
         return x[:-1] if best is None else best
 
     @np.errstate(all="ignore")

@@ -31,9 +31,8 @@ def local_minimum(
     if not free.any():
         return x
     width = (upper - lower)[free]
-    unit = (
-        float(np.abs(2 * (Q @ x) + c)[free] @ width + abs(Q)[free][:, free] @ width @ width) or 1.0
-    )
+    slopes, curvature = np.abs(2 * (Q @ x) + c)[free], abs(Q)[free][:, free]
+    unit = float(slopes @ width + curvature @ width @ width) or 1.0
     moving = np.abs(A[:, free]).sum(axis=1) > 0
     equal = moving & (left == right)
     below, above = moving & ~equal & np.isfinite(right), moving & ~equal & np.isfinite(left)

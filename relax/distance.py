@@ -51,9 +51,8 @@ class Distance:
         self._penalty, squares = _scaled(conic, penalty)
         first = 1 / math.hypot(*(block.trace for block in conic.blocks))
         self._sigma_limits = first * SIGMA_RANGE[0], first * SIGMA_RANGE[1]
-        sigma = float(
-            np.clip(warm.get("sigma", first * self.unit) / self.unit, *self._sigma_limits)
-        )
+        sigma = float(warm.get("sigma", first * self.unit)) / self.unit
+        sigma = float(np.clip(sigma, *self._sigma_limits))
         dtype = np.float32 if squares is None else np.float64
         Z = warm.get("Z", conic.normal / np.vdot(conic.normal, conic.normal)).astype(dtype, "C")
         W = (conic.cost - warm["N"]) / self.unit if warm else np.zeros_like(Z)

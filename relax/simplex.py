@@ -32,11 +32,8 @@ class SimplexRelaxation:
         n, self._Q, self._error = len(Q), Q, error
         self.constant = float(Q.mean())
         self._size = float(np.linalg.norm(Q - self.constant)) or 1.0
-        self.cost, self.unit, self.cone = (
-            (Q - self.constant) / self._size,
-            self._size / n,
-            PsdCone(),
-        )
+        self.cost, self.unit = (Q - self.constant) / self._size, self._size / n
+        self.cone = PsdCone()
         start = start or Iterate(np.eye(n) / n, np.zeros((n, n)), self._size)
         Z, W = (n * start.Z).astype(np.float32), (start.W / self._size).astype(np.float32)
         self.iterate = Iterate(Z, W, float(np.clip(start.sigma / self._size, *SIGMA_LIMITS)))

@@ -62,9 +62,8 @@ class Relaxed:
         S[0, 0] -= qcqp.unit * self.value
         index = np.append(0, 1 + qcqp.free), np.arange(len(v))
         shape, units = (len(qcqp.origin) + 1, len(v)), np.append(1, qcqp.units)
-        forth, back = (
-            sparse.lil_array(sparse.coo_array((u, index), shape)) for u in (units, 1 / units)
-        )
+        forth = sparse.lil_array(sparse.coo_array((units, index), shape))
+        back = sparse.coo_array((1 / units, index), shape).tocsr()
         forth[1:, 0] = qcqp.origin[:, None]
         return forth @ X @ forth.T, back @ S @ back.T
 
@@ -95,9 +94,8 @@ def socp(qcqp: Qcqp, expired: Callable[[], bool]) -> Relaxed:
     columns = np.unique(np.concatenate([[0], used, off, i, j]))
     place = 3 * np.arange(len(off))
     index = np.hstack([place, place, place + 1, place + 1, place + 2]), np.hstack([i, j, i, j, off])
-    cones = sparse.csr_array(
-        (np.repeat([1, 1, 1, -1, 2.0], len(off)), index), (3 * len(off), count)
-    )
+    values = np.repeat([1, 1, 1, -1, 2.0], len(off))
+    cones = sparse.csr_array((values, index), (3 * len(off), count))
     A = sparse.vstack([sparse.eye_array(1, count), qcqp.table[order], -cones], format="csc")
     equations, b = int(qcqp.equal.sum()), np.eye(1, A.shape[0])[0]
     program = Program(

@@ -122,13 +122,9 @@ class Qcqp:
         slope = np.concatenate([-(a + b), -np.ones(len(below)), np.ones(len(above))])
         constant = np.concatenate([a * b, low[below], -high[above]])
         columns = np.concatenate([0 * variable, 1 + variable, n + 1 + variable])
-        rows = sparse.csr_array(
-            (
-                np.concatenate([constant, slope, square]),
-                (np.tile(np.arange(len(slope)), 3), columns),
-            ),
-            (len(slope), len(self.first)),
-        )
+        index = np.tile(np.arange(len(slope)), 3), columns
+        values = np.concatenate([constant, slope, square])
+        rows = sparse.csr_array((values, index), (len(slope), len(self.first)))
         rows.eliminate_zeros()
         return replace(
             self,
@@ -235,7 +231,6 @@ def _distinct(table: Any, sizes: Any) -> tuple[Array, Array, Any]:
             owners.append((len(kept), row))
             kept.append(row)
             equal.append(False)
-    gather = sparse.csr_array(
-        (np.ones(len(owners)), np.array(owners).T), (len(kept), sizes.shape[0])
-    )
+    shape = len(kept), sizes.shape[0]
+    gather = sparse.csr_array((np.ones(len(owners)), np.array(owners).T), shape)
     return np.array(kept), np.array(equal), sparse.csr_array(gather @ sizes)

@@ -70,12 +70,10 @@ class _StandardBounder:
         yield replace(progress, bound=progress.bound - error)
 
     def matrices(self) -> tuple[Array | None, Array | None]:
-        X, W, corners = self._result.X, self._result.W, self._simplex.corners
+        X, W = self._result.X, self._result.W
         if X is None or not np.isfinite(X).all():
             return None, None
-        forth = np.vstack([np.ones(len(X)), np.diag(corners)])
-        W = None if W is None else np.pad(W / np.outer(corners, corners), (1, 0))
-        return forth @ X @ forth.T, W
+        return self._simplex.moments(X), None if W is None else self._simplex.slack(W)
 
     def warm(self) -> Arrays:
         return {}
@@ -96,9 +94,8 @@ class _QcqpBounder:
             binary = model.integer & (model.upper - model.lower == 1)
             self._qcqp = tabulate(model).with_bounds(binary=binary)
             fill = programs.sdp_fill(self._qcqp) if request.relaxation == "sdp" else 0
-            request.check_memory(
-                order, needed + BYTES_PER_ENTRY * (fill + 10 * self._qcqp.table.nnz)
-            )
+            needed += BYTES_PER_ENTRY * (fill + 10 * self._qcqp.table.nnz)
+            request.check_memory(order, needed)
 
     def run(self) -> Iterator[Progress]:
         from relax.interior.duality import proved_bound, tilted

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from bnb.arrays import Array
+from bnb.arrays import Array, Sparse
 from bnb.errors import InputError
 from bnb.families.polytope.family import Polytope
 from bnb.families.polytope.model import Model
@@ -71,9 +71,8 @@ class Exact:
         if self.tree:
             self.tree.first_point(incumbent, watch)
             root = self.tree.root()
-            return Step(
-                math.inf, (node.child(0, root.bound, root.region, None),), iterations=iterations
-            )
+            child = node.child(0, root.bound, root.region, None)
+            return Step(math.inf, (child,), iterations=iterations)
         if bound == -math.inf:
             finding = "seems to be unbounded" if seems_unbounded else "may be unbounded"
             raise InputError(
@@ -92,10 +91,11 @@ class Exact:
             margin = gamma(8) * (qcqp.sizes @ np.abs(monomials)) * ~qcqp.equal
             return (qcqp.table @ monomials + margin)[1:]
 
+        def jacobian(x: Array) -> Sparse:
+            return qcqp.jacobian(x)[1:]
+
         start = np.where(self.signs == 0, relaxed.x, self.signs * relaxed.lengths)
-        for x in restored(
-            start, excess, lambda x: qcqp.jacobian(x)[1:], qcqp.equal[1:], qcqp.lower, qcqp.upper
-        ):
+        for x in restored(start, excess, jacobian, qcqp.equal[1:], qcqp.lower, qcqp.upper):
             point = qcqp.point(x) + 0.0
             if self.model.accepts(point):
                 incumbent.offer(self.value(point), point)

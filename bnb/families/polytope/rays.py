@@ -25,7 +25,7 @@ FAR = (1e2, 1e5, 1e8)  # stand-ins for an infinite bound, while a feasible point
 NODES = 30  # of one search for a point or for negative curvature
 MOST_EDGES = 40  # unbounded variables that get a linear program of their own
 LARGEST_REPAIR = 80  # variables in a ray that exact elimination may adjust
-TIGHT = 1e-8
+TIGHT = 1e-8  # a sum this small beside its own terms is taken for zero
 
 
 @dataclass(frozen=True)
@@ -120,25 +120,22 @@ def _feasible_point(model: Model, c: Array, options: Options, clock: Clock) -> A
         upper = np.where(np.isinf(model.upper), np.maximum(model.lower, 0) + far, model.upper)
         linear = replace(model, Q=sparse.csr_array(model.Q.shape), c=c, lower=lower, upper=upper)
         x = np.clip(0, lower, upper)
-        if len(model.pairs) or model.quadratics:
-            found = (
-                None
-                if model.accepts(x) and not c.any()
-                else _search(linear, math.inf, options, clock)
-            )
-        else:
-            highs = Highs(linear, integers=True)
-            highs.set(time_limit=max(0.1, min(clock.remaining, 1e9)), mip_max_nodes=10_000)
-            highs.minimize(c / (np.abs(c).max() or 1.0))
-            found = None if model.accepts(x) and not c.any() else highs.x
-        x = (
-            x
-            if found is None
-            else np.clip(np.where(model.integer, found.round(), found), lower, upper)
-        )
+        settled = model.accepts(x) and not c.any()
+        if not settled and (found := _low_point(linear, options, clock)) is not None:
+            x = np.clip(np.where(model.integer, found.round(), found), lower, upper)
         if model.accepts(x):
             return x + 0.0
     return None
+
+
+def _low_point(linear: Model, options: Options, clock: Clock) -> Array | None:
+    """From a short search on a bounded model with a linear objective."""
+    if len(linear.pairs) or linear.quadratics:
+        return _search(linear, math.inf, options, clock)
+    highs = Highs(linear, integers=True)
+    highs.set(time_limit=max(0.1, min(clock.remaining, 1e9)), mip_max_nodes=10_000)
+    highs.minimize(linear.c / (np.abs(linear.c).max() or 1.0))
+    return highs.x
 
 
 def _search(model: Model, enough: float, options: Options, clock: Clock) -> Array | None:
@@ -146,10 +143,8 @@ def _search(model: Model, enough: float, options: Options, clock: Clock) -> Arra
     if (reduced := simplified(model)) is None:
         return None
     family, watch = Polytope(reduced, replace(options, method="splitting")), _Silent(clock)
-    incumbent, nodes = (
-        Incumbent(Tolerance(1e-4, 1e-3 * abs(min(enough, 1)) / TIGHT)),
-        [family.root()],
-    )
+    floor = 1e-3 * abs(min(enough, 1)) / TIGHT
+    incumbent, nodes = Incumbent(Tolerance(1e-4, floor)), [family.root()]
     family.first_point(incumbent, watch)
     for _ in range(NODES):
         if incumbent.value < enough or not nodes or clock.expired():

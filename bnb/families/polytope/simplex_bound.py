@@ -16,7 +16,7 @@ from relax.splitting import Iterate, Progress, split
 class SimplexBounder:
     def __init__(self, simplex: Simplex, request: Request, clock: Clock) -> None:
         request.check_memory(simplex.model.size)
-        self._corners, self._request, self._clock = simplex.corners, request, clock
+        self._simplex, self._request, self._clock = simplex, request, clock
         Q, error = simplex.objective()
         self._least = float(np.nextafter(Q.min() - error, -np.inf))
         self._method: SimplexRelaxation | Bracketing
@@ -37,10 +37,9 @@ class SimplexBounder:
             yield from split(method, method.iterate, expired)
 
     def matrices(self) -> tuple[Array, Array]:
-        state, corners = self.warm(), self._corners
+        state = self.warm()
         W = self._method.slack() if isinstance(self._method, Bracketing) else state["W"]
-        lift = np.vstack([np.ones(len(corners)), np.diag(corners)])
-        return lift @ state["Z"] @ lift.T, np.pad(W / np.outer(corners, corners), (1, 0))
+        return self._simplex.moments(state["Z"]), self._simplex.slack(W)
 
     def warm(self) -> Arrays:
         state = self._method.snapshot()

@@ -24,6 +24,15 @@ class Simplex:
         error = gamma(8) * (np.abs(Q).max() + np.abs(c).max()) + TINY
         return Q + (c + c[:, None]) / 2, float(error)
 
+    def moments(self, Z: Array) -> Array:
+        """A matrix that stands for z zᵀ, as one for v vᵀ with v = (1, x)."""
+        lift = np.vstack([np.ones(len(Z)), np.diag(self.corners)])
+        return lift @ Z @ lift.T
+
+    def slack(self, W: Array) -> Array:
+        """A quadratic form in z, as one in v."""
+        return np.pad(W / np.outer(self.corners, self.corners), (1, 0))
+
 
 def as_simplex(model: Model) -> Simplex | None:
     """The model has x ≥ 0 and one equation with positive weights, and nothing else that binds.
