@@ -62,7 +62,7 @@ def _shared(command: argparse.ArgumentParser) -> None:
         sense.add_argument(flag, dest="maximize", action="store_const", const=value, help=text)
     add("--time-limit", type=float, metavar="S", help="seconds (default: none)")
     add("--method", choices=METHODS, default=METHODS[0], help="(default: %(default)s)")
-    add("--workers", type=int, default=1, metavar="N", help="-1 for all cores (default: 1)")
+    add("--workers", type=int, metavar="N", help="-1 for all cores (default: 1, or the cluster)")
     add("--plot", metavar="FILE", help="draw the run's progress (needs matplotlib)")
     add("--json", action="store_true", help="print the result as one JSON object")
     add("--quiet", action="store_true", help="print no progress")

@@ -40,7 +40,7 @@ class Iteration:
     residual: float
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class BoundResult:
     """The outcome of `bound`.
 
@@ -51,15 +51,16 @@ class BoundResult:
         bound: No feasible point is better than this, whatever the status. It may be infinite.
         estimate: Of the relaxation's optimum, from the primal side. It proves nothing, and is
             NaN before the first iteration.
-        relaxation, method: As asked for.
-        iterations: Of the splitting, or of the inner solver of bisection and Newton.
+        relaxation: As asked for.
+        method: As asked for; or "clarabel" or "closed_form", where a relaxation has no other.
+        iterations: Of the splitting, of Clarabel, or of the inner solver of bisection and Newton.
         seconds: The wall time.
         family, size: The kind of problem and its number of variables.
         penalty: The λ that gave the bound, if one was asked for.
         X: The relaxation's matrix, which stands for v vᵀ with v = (1, x); or None.
         W: The PSD dual slack in the same coordinates; or None.
         history: An `Iteration` for each certified bound.
-        warm: What a later call starts from.
+        warm: What a later call starts from. Its contents are internal.
     """
 
     status: str
@@ -122,14 +123,13 @@ class BoundResult:
         warm = {name.removeprefix(WARM): data[name] for name in data if name.startswith(WARM)}
         if any(array.dtype.kind not in "biuf" for array in warm.values()):
             raise TypeError("a warm start holds numbers")
+        history = tuple(Iteration(int(count), *rest) for count, *rest in data["history"].tolist())
         return cls(
             **{name: kind(data[name].item()) for name, kind in SCALARS.items()},
             penalty=float(data["penalty"]) if "penalty" in data else None,
             X=data.get("X"),
             W=data.get("W"),
-            history=tuple(
-                Iteration(int(count), *rest) for count, *rest in data["history"].tolist()
-            ),
+            history=history,
             warm=warm,
         )
 

@@ -17,14 +17,12 @@ from bnb.presolve import tolerance_for
 from bnb.problems.base import Problem
 from bnb.progress import ROW_SECONDS, Log, number
 from bnb.runtime import running
-from bnb.settings import METHODS, check_number, limit
+from bnb.settings import METHODS, check_method, check_number, limit
 from bnb.sweep import sweep
 from bnb.tree.clock import Clock
-from bnb.tree.crew import Workers
+from bnb.tree.workers import Workers
 from relax.splitting import Progress
 from relax.stopping import Stopping
-
-__all__ = ["BoundResult", "bound"]
 
 
 def bound(
@@ -46,7 +44,8 @@ def bound(
         problem: From one of the problem classes, or from `read`.
         relaxation: "dnn" is the doubly nonnegative relaxation, and "cuts" the tighter one that
             `solve` uses. docs/bounds.md lists the others.
-        method: "splitting", "bisection" or "newton".
+        method: "splitting", "bisection" or "newton". A relaxation that Clarabel or a closed form
+            solves takes only the default.
         order: Of a polynomial's hierarchy. The default is the least.
         tolerance: The relative distance between bound and estimate at which to stop.
         time_limit: In seconds, without imports and compilation.
@@ -58,9 +57,11 @@ def bound(
     """
     if not isinstance(problem, Problem):
         raise InputError(f"bound needs a problem such as bnb.QUBO(Q), not {type(problem).__name__}")
-    _check_choice(problem, relaxation, method, order)
-    check_number("tolerance", tolerance)
+    check_method(method)
     penalties = _penalties(penalty, method)
+    method = _method_for(problem, relaxation, method)
+    _check_order(problem, order)
+    check_number("tolerance", tolerance)
     workers = min(Workers.requested(workers).count, len(penalties))
     request = Request(relaxation, method, order, float(tolerance), warm=_warm(problem, warm_start))
     requests = [replace(request, penalty=p, memory=request.memory / workers) for p in penalties]
@@ -97,10 +98,22 @@ def _run(problem: Problem, request: Request, clock: Clock, log: Log) -> BoundRes
     X, W = (None, None) if status == "infeasible" else bounder.matrices()
     warm = {name: np.asarray(array) for name, array in bounder.warm().items()}
     return BoundResult(
-        status, problem.sense, last.bound, last.estimate, request.relaxation, request.method,
-        last.iterations, clock.seconds, problem._family, problem.size, request.penalty,
-        X, W, tuple(history), warm,
-    )  # fmt: skip
+        status=status,
+        sense=problem.sense,
+        bound=last.bound,
+        estimate=last.estimate,
+        relaxation=request.relaxation,
+        method=request.method,
+        iterations=last.iterations,
+        seconds=clock.seconds,
+        family=problem._family,
+        size=problem.size,
+        penalty=request.penalty,
+        X=X,
+        W=W,
+        history=tuple(history),
+        warm=warm,
+    )
 
 
 def _verdict(stopping: Stopping) -> str | None:
@@ -137,20 +150,25 @@ def _family(problem: Problem) -> ModuleType:
     return import_module(f"bnb.families.{problem._family}")
 
 
-def _check_choice(problem: Problem, relaxation: str, method: str, order: int | None) -> None:
-    if not isinstance(method, str) or method not in METHODS:
-        raise InputError(f"method must be one of {', '.join(METHODS)}, not {method!r}")
+def _method_for(problem: Problem, relaxation: str, method: str) -> str:
+    """The default stands for the relaxation's first method, which is not always the splitting."""
     offered = _family(problem).relaxations(problem)
     if not isinstance(relaxation, str) or relaxation not in offered:
         raise InputError(
             f"the relaxation {relaxation!r} does not apply to this {type(problem).__name__};"
             f" those that do: {', '.join(offered) or 'none'}"
         )
+    if method == METHODS[0]:
+        return offered[relaxation][0]
     if method not in offered[relaxation]:
         raise InputError(
             f"the method {method} does not apply to the relaxation {relaxation} of this"
             f" {type(problem).__name__}; those that do: {', '.join(offered[relaxation])}"
         )
+    return method
+
+
+def _check_order(problem: Problem, order: int | None) -> None:
     if order is not None:
         check_number("order", order, least=1, whole=True)
         if problem._family != "polynomial":

@@ -21,24 +21,25 @@ from bnb.files import check_writable, write_text
 from bnb.generators import generate
 
 BAD_INPUT = 2
+CLOSED_PIPE = 141  # as a shell reports SIGPIPE
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit status."""
-    if argv is None:  # the process is ours, so spare it the collection of numba's objects at exit
-        atexit.register(gc.freeze)
     try:
         arguments = parser().parse_args(argv)
         _check_outputs(arguments)
         if arguments.command == "generate":
             write_text(arguments.output, generate(arguments.kind, arguments.size, arguments.seed))
             return 0
+        if argv is None:  # the process is ours
+            _load_for_good(arguments.command)
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: _complain(f"warning: {message}")
             return _run(arguments)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141
+        return CLOSED_PIPE
     except (InputError, OSError, MemoryError) as error:
         _complain(str(error) or "out of memory")
         return BAD_INPUT
@@ -56,6 +57,15 @@ def _check_outputs(arguments: Namespace) -> None:
         role = roles.setdefault(Path(path).resolve(), f"--{flag}")
         if role != f"--{flag}" and (os.path.isfile(path) or not os.path.exists(path)):
             raise InputError(f"{path}: is both {role} and --{flag}")
+
+
+def _load_for_good(command: str) -> None:
+    """Import the solver, and keep the garbage collector off the many objects that this makes."""
+    gc.disable()
+    getattr(bnb, command)
+    gc.freeze()
+    gc.enable()
+    atexit.register(gc.freeze)
 
 
 def _run(arguments: Namespace) -> int:
@@ -85,13 +95,12 @@ def _cluster(arguments: Namespace) -> AbstractContextManager[None]:
 
 
 def _solve(problem: Any, arguments: Namespace) -> Any:
-    whole_cluster = arguments.scheduler and arguments.workers == 1  # the flag's default
     return bnb.solve(
         problem,
         time_limit=arguments.time_limit,
         node_limit=arguments.node_limit,
         gap=arguments.gap,
-        workers=-1 if whole_cluster else arguments.workers,
+        workers=arguments.workers,
         seed=arguments.seed,
         method=arguments.method,
         enumeration=not arguments.no_enumeration,
@@ -109,7 +118,7 @@ def _bound(problem: Any, arguments: Namespace) -> Any:
         tolerance=arguments.tolerance,
         time_limit=arguments.time_limit,
         penalty=arguments.penalty,
-        workers=arguments.workers,
+        workers=1 if arguments.workers is None else arguments.workers,
         verbose=not arguments.quiet,
     )
 

@@ -26,7 +26,7 @@ class Progress:
     gap: float
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Result:
     """The outcome of `solve`.
 

@@ -11,7 +11,7 @@ METHODS = ("splitting", "bisection", "newton")
 DEFAULT_GAP = 1e-4
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Settings:
     """Numerical tuning. None of it affects whether a bound is valid.
 
@@ -50,10 +50,14 @@ class Options:
 
     def __post_init__(self) -> None:
         check_number("seed", self.seed, whole=True)
-        if self.method not in METHODS:
-            raise InputError(f"method must be one of {', '.join(METHODS)}, not {self.method!r}")
+        check_method(self.method)
         if not isinstance(self.settings, Settings):
             raise InputError(f"settings must be a bnb.Settings, not {self.settings!r}")
+
+
+def check_method(method: Any) -> None:
+    if not isinstance(method, str) or method not in METHODS:
+        raise InputError(f"method must be one of {', '.join(METHODS)}, not {method!r}")
 
 
 def check_number(name: str, value: Any, least: float = 0, whole: bool = False) -> None:

@@ -9,21 +9,22 @@ import numpy as np
 from bnb.arrays import Array
 from bnb.errors import InputError
 from bnb.files import PathLike
+from bnb.observer import Observer
 from bnb.presolve import Plan, presolve, tolerance_for
 from bnb.problems import checks
 from bnb.problems.base import FEASIBILITY, Problem
 from bnb.problems.special import matlab_problem
-from bnb.progress import Log, Observer
+from bnb.progress import Log
 from bnb.result import Progress, Result
 from bnb.resuming import Checkpoint
 from bnb.runtime import running
 from bnb.settings import Options, Settings, check_number, limit
 from bnb.tree.clock import Clock
-from bnb.tree.crew import Workers
 from bnb.tree.forest import Forest
 from bnb.tree.monitor import Monitor
 from bnb.tree.parallel import search_in_parallel
 from bnb.tree.search import begin, search
+from bnb.tree.workers import Workers
 
 RECHECK = 1e-6  # by how much rounding may widen the gap when it is measured on the original data
 
@@ -81,7 +82,7 @@ def solve(
     with running(clock, log):
         saved = Checkpoint(checkpoint, problem, clock, log)
         log.say(repr(problem).strip("<>"))
-        for note in getattr(problem, "_notes", ()):
+        for note in problem._notes:
             log.note(note)
         plan = presolve(problem, options, clock)
         for note in plan.notes:
@@ -152,9 +153,17 @@ def _without_search(problem: Problem, plan: Plan, clock: Clock, notes: list[str]
     bound = math.inf if (plan.verdict == "infeasible") != problem.maximize else -math.inf
     objective = None if plan.point is None else problem.value(plan.point)
     return Result(
-        problem, plan.verdict, plan.point, objective, bound, math.inf, 0, clock.seconds,
-        plan.ray, tuple(notes),
-    )  # fmt: skip
+        problem=problem,
+        status=plan.verdict,
+        x=plan.point,
+        objective=objective,
+        bound=bound,
+        gap=math.inf,
+        nodes=0,
+        seconds=clock.seconds,
+        ray=plan.ray,
+        notes=tuple(notes),
+    )
 
 
 def _result(
@@ -177,6 +186,14 @@ def _result(
             status = "stalled"
     blocked = dict.fromkeys(tree.blocked for tree in forest.trees if tree.blocked)
     return Result(
-        problem, status, x, objective, bound, gap, forest.nodes, history[-1].seconds,
-        None, (*notes, *blocked), tuple(history),
-    )  # fmt: skip
+        problem=problem,
+        status=status,
+        x=x,
+        objective=objective,
+        bound=bound,
+        gap=gap,
+        nodes=forest.nodes,
+        seconds=history[-1].seconds,
+        notes=(*notes, *blocked),
+        history=tuple(history),
+    )

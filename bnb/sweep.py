@@ -11,9 +11,10 @@ from queue import Empty, SimpleQueue
 
 from bnb.bound_result import BoundResult
 from bnb.families.bounder import Request
-from bnb.progress import POLL_SECONDS, Log, number
+from bnb.progress import Log, number
 from bnb.runtime import running
 from bnb.tree.clock import Clock
+from bnb.tree.workers import POLL_SECONDS
 
 GRACE = 0.5  # seconds that the workers get to hand in their bounds once the run must stop
 
@@ -24,7 +25,8 @@ def sweep(
     run: Run, requests: Sequence[Request], workers: int, clock: Clock, log: Log
 ) -> BoundResult:
     """The tightest result. Each run gets an equal share of the time that is left."""
-    best, finished = None, 0
+    best: BoundResult | None = None
+    finished = 0
     if workers == 1:
         results = _in_turn(run, requests, clock)
     else:
@@ -37,17 +39,17 @@ def sweep(
             "iterations": str(result.iterations),
         }
         log.row(cells)
-        sign = -1 if result.sense == "max" else 1
-        if best is None or (sign * result.bound, result.penalty) > (
-            sign * best.bound,
-            best.penalty,
-        ):
-            best = result
+        best = max(best or result, result, key=_tightness)
         finished += result.status not in ("time_limit", "interrupted")
     best = best or run(requests[0], clock, Log(False))  # even without time there is a cheap bound
     complete = finished == len(requests) or best.status == "infeasible"
     status = best.status if complete else clock.reason or "time_limit"
     return replace(best, status=status, seconds=clock.seconds)
+
+
+def _tightness(result: BoundResult) -> tuple[float, float]:
+    """Ties go to the larger penalty, so the order in which results arrive does not matter."""
+    return -result.bound if result.sense == "max" else result.bound, result.penalty or 0.0
 
 
 def _in_turn(run: Run, requests: Sequence[Request], clock: Clock) -> Iterator[BoundResult]:
@@ -62,10 +64,8 @@ def _in_parallel(
     """A thread waits on joblib, so that the limits hold while workers start or compile."""
     from joblib import Parallel, delayed
 
-    deadline, parallel = (
-        time.time() + clock.remaining,
-        Parallel(workers, "loky", "generator_unordered"),
-    )
+    deadline = time.time() + clock.remaining
+    parallel = Parallel(workers, "loky", "generator_unordered")
     answers: SimpleQueue[BoundResult | BaseException | None] = SimpleQueue()
 
     def collect(lifeline: str) -> None:

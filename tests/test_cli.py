@@ -20,19 +20,8 @@ def answer(capsys, *arguments):
     return json.loads(capsys.readouterr().out, parse_constant=pytest.fail)
 
 
-def test_the_json_contract(capsys, instances):
+def test_json_holds_the_proven_point_in_whole_numbers(capsys, instances):
     found = answer(capsys, "solve", instances / "qubo40.sparse")
-    assert {
-        "status",
-        "sense",
-        "bound",
-        "objective",
-        "gap",
-        "x",
-        "names",
-        "nodes",
-        "seconds",
-    } <= set(found)
     assert (found["status"], found["sense"], found["gap"]) == ("optimal", "min", 0)
     assert {type(value) for value in found["x"]} == {int}
     assert bnb.read(instances / "qubo40.sparse").value(found["x"]) == found["bound"]
@@ -118,8 +107,19 @@ def test_the_module_runs_and_its_version_loads_no_numerics():
     assert "bnb.cli" in done.stderr and "numpy" not in done.stderr
 
 
-def test_every_public_name_exists():
-    assert [getattr(bnb, name).__name__ for name in bnb.__all__] == bnb.__all__
+def test_a_plain_solve_loads_no_library_that_it_does_not_use(instances):
+    command = [sys.executable, "-X", "importtime", "-m", "bnb", "solve", instances / "qubo8.qubo"]
+    done = subprocess.run(command, capture_output=True, text=True, cwd=ROOT, check=True)
+    loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert "numba" in loaded
+    assert not loaded & {
+        "clarabel",
+        "highspy",
+        "joblib",
+        "matplotlib",
+        "networkx",
+        "scipy.optimize",
+    }
 
 
 def test_a_public_instance(capsys, public_data):

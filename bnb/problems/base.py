@@ -16,6 +16,7 @@ class Problem(ABC):
     """Minimize or maximize an objective over `size` variables."""
 
     _family: ClassVar[str]  # the module under bnb.families that solves it
+    _notes: tuple[str, ...] = ()  # on how its file was read
     size: int
     maximize: bool
     names: tuple[str, ...] | None = None
@@ -23,7 +24,7 @@ class Problem(ABC):
 
     @property
     def sense(self) -> str:
-        """ "min" or "max"."""
+        """Either "min" or "max"."""
         return "max" if self.maximize else "min"
 
     @abstractmethod

@@ -133,9 +133,8 @@ def _write_table(archive: zipfile.ZipFile, table: str, rows: Sequence[Arrays]) -
 def _read_table(archive: Any, table: str, header: dict[str, Any], count: int) -> list[Arrays]:
     rows: list[Any] = [{} for _ in range(count)]
     for column, name in enumerate(header[table]):
-        numbers, shapes, data = (
-            archive[f"{table}_{column}_{s}"] for s in ("rows", "shapes", "data")
-        )
+        prefix = f"{table}_{column}"
+        numbers, shapes, data = (archive[f"{prefix}_{part}"] for part in ("rows", "shapes", "data"))
         native, start = data.dtype.newbyteorder("="), 0
         for number, shape in zip(numbers.tolist(), shapes.tolist(), strict=True):
             end = start + math.prod(shape)

@@ -24,9 +24,8 @@ def attributes(value: Any) -> dict[str, Any]:
     """An object's own data, without what it has merely cached or leaves out of comparisons."""
     slots = [name for kind in type(value).__mro__ for name in getattr(kind, "__slots__", ())]
     state = {name: getattr(value, name, None) for name in slots} | getattr(value, "__dict__", {})
-    passing = (
-        [field.name for field in fields(value) if not field.compare] if is_dataclass(value) else []
-    )
+    declared = fields(value) if is_dataclass(value) else ()
+    passing = [field.name for field in declared if not field.compare]
     return {
         name: item
         for name, item in state.items()
@@ -74,9 +73,8 @@ def _plain(number: Any) -> int | float:
 
 def _array(array: Any) -> bytes:
     """As float64 without negative zeros, unless that would round an integer."""
-    wide = (
-        array.dtype.kind in "iu" and array.size and max(int(array.max()), -int(array.min())) > 2**53
-    )
+    whole = array.dtype.kind in "iu" and array.size > 0
+    wide = whole and max(int(array.max()), -int(array.min())) > 2**53
     values = array.astype("<i8") if wide else np.asarray(array + 0.0, "<f8")
     return _hash("wide" if wide else "array", repr(array.shape).encode(), values.tobytes())
 

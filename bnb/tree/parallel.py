@@ -4,11 +4,12 @@ from collections.abc import Callable
 from contextlib import closing
 
 from bnb.runtime import blas_threads
-from bnb.tree.crew import Crew, Workers, cores
+from bnb.tree.crew import Crew
 from bnb.tree.forest import Forest
 from bnb.tree.monitor import Monitor
 from bnb.tree.schedule import Schedule
 from bnb.tree.search import advance, status
+from bnb.tree.workers import Workers, cores
 
 THREADED_ORDER = 500  # a root this large gets the idle cores for BLAS; a small one would lose
 

@@ -1,21 +1,19 @@
-"""A pool of processes on this machine, from joblib's loky.
+"""A pool of processes on this machine, started by joblib's loky.
 
-The executor is the search's own, not the one that `joblib.Parallel` shares and keeps alive: it
-is killed when the search ends, and that must not reach the program's other parallel work.
+Each process has a pipe of its own, and here a thread that attends to it. With no queue shared
+between them, a worker may be ended at any moment, even halfway through a message.
 """
 
 import os
 import signal
-import tempfile
 import threading
 from collections.abc import Iterator
 from concurrent.futures import Future
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from multiprocessing import resource_tracker
-from pathlib import Path
+from queue import SimpleQueue
 from typing import Any
 
-from joblib.externals.loky import ProcessPoolExecutor
 from joblib.externals.loky.backend import get_context
 
 from bnb.tree.tasks import Workshop
@@ -25,58 +23,93 @@ ONE_THREAD = dict.fromkeys(
     ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"], "1"
 )
 
-_workshop: Workshop  # in a worker
-
 
 class ProcessPool:
     """Processes that live no longer than the search, even if the coordinator is killed."""
 
     def __init__(self, count: int, shipped: bytes) -> None:
-        with ExitStack() as stack:
-            # As an argument, large data would make each start wait for the process before it.
-            handle, path = tempfile.mkstemp(prefix="bnb-")
-            stack.callback(Path(path).unlink, missing_ok=True)
-            with open(handle, "wb") as file:
-                file.write(shipped)
-            context = get_context("loky")
-            lifeline, self._lifeline = map(stack.enter_context, context.Pipe(duplex=False))
-            self._executor = ProcessPoolExecutor(
-                count,
-                context=context,
-                initializer=_enter,
-                initargs=(path, lifeline),
-                env=ONE_THREAD,
-            )
-            self._resources = stack.pop_all()
-        self._started = False
+        self._jobs: SimpleQueue[tuple[bytes, Future[bytes]] | None] = SimpleQueue()
+        self._processes: list[Any] = []
+        self._threads: list[threading.Thread] = []
+        self._failure: Exception | None = None
+        context = get_context("loky")
+        lifeline, self._lifeline = context.Pipe(duplex=False)
+        try:
+            with lifeline, _deaf_to_ctrl_c():
+                for _ in range(count):
+                    self._add_worker(context, lifeline, shipped)
+        except BaseException:
+            self.close()
+            raise
 
     def submit(self, message: bytes) -> Future[bytes]:
-        with ExitStack() if self._started else _deaf_to_ctrl_c():
-            future: Future[bytes] = self._executor.submit(_answer, message)
-        self._started = True
+        future: Future[bytes] = Future()
+        self._jobs.put((message, future))
         return future
 
     def check(self) -> None:
-        """The executor does not notice a worker that dies halfway through sending its answer."""
-        for process in list(self._executor._processes.values()):
-            if process.exitcode:
-                raise ChildProcessError(f"it ended with status {process.exitcode}")
+        if self._failure is not None:
+            raise self._failure
 
     def close(self) -> None:
-        executor, feeder = self._executor, self._executor._call_queue._thread
-        # Once these ends and the workers are gone, no thread can wait on half a message.
-        for end in self._lifeline, executor._result_queue._writer, executor._call_queue._reader:
-            with suppress(OSError):
-                end.close()
-        # The executor's own `kill_workers` fails while tasks are queued; it does handle a death.
-        processes = list(executor._processes.values())
-        for process in processes:
+        self._lifeline.close()
+        for process in self._processes:
             process.terminate()
-        executor.shutdown()
-        # These hold semaphores until they are joined, which an exit by SIGTERM would leak.
-        for holder in filter(None, [*processes, feeder]):
-            holder.join(JOIN_SECONDS)
-        self._resources.close()
+            self._jobs.put(None)
+        for member in *self._processes, *self._threads:
+            member.join(JOIN_SECONDS)
+
+    def _add_worker(self, context: Any, lifeline: Any, shipped: bytes) -> None:
+        ours, theirs = context.Pipe()
+        with theirs:  # held by the worker alone, its death shows as the end of the pipe
+            process = context.Process(target=_serve, args=(theirs, lifeline), env=ONE_THREAD)
+            process.start()
+        self._processes.append(process)
+        thread = threading.Thread(target=self._attend, args=(ours, shipped), daemon=True)
+        thread.start()
+        self._threads.append(thread)
+
+    def _attend(self, pipe: Any, shipped: bytes) -> None:
+        """Give one worker the families, and once it is ready, one job after another."""
+        try:
+            with pipe:
+                _ask(pipe, shipped)
+                while job := self._jobs.get():
+                    message, future = job
+                    future.set_result(_ask(pipe, message))
+        except (EOFError, ConnectionError):
+            self._failure = ChildProcessError("its process has ended")
+        except Exception as error:
+            self._failure = error
+
+
+def _ask(pipe: Any, message: bytes) -> bytes:
+    """A worker answers with bytes, or with the text of an error."""
+    pipe.send_bytes(message)
+    answer = pipe.recv()
+    if isinstance(answer, str):
+        raise ChildProcessError(answer)
+    return answer
+
+
+def _serve(pipe: Any, lifeline: Any) -> None:
+    """The life of a worker."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_leave_with_coordinator, args=(lifeline,), daemon=True).start()
+    try:
+        workshop = Workshop(pipe.recv_bytes())
+        pipe.send(b"")
+        while True:
+            pipe.send(workshop.answer(pipe.recv_bytes(), lambda: False))
+    except Exception as error:
+        with suppress(OSError):  # if the search is over, nobody listens
+            pipe.send(f"{type(error).__name__}: {error}")
+
+
+def _leave_with_coordinator(lifeline: Any) -> None:
+    with suppress(EOFError, OSError):
+        lifeline.recv_bytes()
+    os._exit(0)
 
 
 @contextmanager
@@ -91,25 +124,3 @@ def _deaf_to_ctrl_c() -> Iterator[None]:
         yield
     finally:
         signal.pthread_sigmask(signal.SIG_SETMASK, mask)
-
-
-def _enter(path: str, lifeline: Any) -> None:
-    global _workshop
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=_leave_with_coordinator, args=(path, lifeline), daemon=True).start()
-    try:
-        _workshop = Workshop(Path(path).read_bytes())
-    except FileNotFoundError:  # the search is already over
-        os._exit(0)
-
-
-def _leave_with_coordinator(path: str, lifeline: Any) -> None:
-    with suppress(EOFError, OSError):
-        lifeline.recv_bytes()
-    with suppress(OSError):
-        os.unlink(path)
-    os._exit(0)
-
-
-def _answer(message: bytes) -> bytes:
-    return _workshop.answer(message, lambda: False)

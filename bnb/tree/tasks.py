@@ -53,11 +53,16 @@ def explore(family: Family, task: Task, expired: Callable[[], bool]) -> Outcome:
         work += max(LEAST_WORK, advance(tree, expired).work)
         if work >= task.work or tree.nodes >= task.node_limit or tree.blocked or expired():
             break
-    best = tree.incumbent
     return Outcome(
-        tuple(tree.queue), tree.closed, tree.lowest_cutoff, best.value, best.x,
-        tree.nodes, work, tree.blocked,
-    )  # fmt: skip
+        open_nodes=tuple(tree.queue),
+        closed=tree.closed,
+        lowest_cutoff=tree.lowest_cutoff,
+        value=tree.incumbent.value,
+        x=tree.incumbent.x,
+        nodes=tree.nodes,
+        work=work,
+        blocked=tree.blocked,
+    )
 
 
 def answer(families: Sequence[Family], message: bytes, expired: Callable[[], bool]) -> bytes:

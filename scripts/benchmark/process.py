@@ -57,6 +57,7 @@ def execute(command: list[Any], limit: float, folder: Path) -> Process:
     """Run the command in a scratch folder, with one thread on one core."""
     report, paths = folder / "measured.json", [str(HERE.parents[1]), os.getenv("PYTHONPATH", "")]
     environment = os.environ | dict.fromkeys(THREADS, "1")
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
     environment["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
     line = [sys.executable, "-IS", HERE / "stopwatch.py", report, limit + GRACE, *command]
     with subprocess.Popen(

@@ -9,9 +9,9 @@ import joblib
 import pytest
 
 import bnb
-from bnb.tree.crew import Workers
 from bnb.tree.family import Step
 from bnb.tree.tasks import Workshop
+from bnb.tree.workers import Workers
 from tests.tree.test_search import blas_threads
 from tests.tree.toy import Toy, optimum, posed, random_matrix
 
@@ -89,7 +89,7 @@ def course(problem):
 @pytest.fixture
 def expected(monkeypatch):
     monkeypatch.setattr("bnb.tree.crew.START_AFTER", math.inf)
-    monkeypatch.setattr("bnb.progress.ROW_SECONDS", math.inf)
+    monkeypatch.setattr("bnb.observer.ROW_SECONDS", math.inf)
     return course(posed(monkeypatch, Toy(Q)))
 
 

@@ -5,13 +5,16 @@ import os
 import signal
 import subprocess
 import sys
-from contextlib import suppress
+import threading
+from contextlib import closing, suppress
 from pathlib import Path
 
 import pytest
 
 import bnb
 from bnb.tree.checkpoint import read_checkpoint
+from bnb.tree.processes import ProcessPool
+from bnb.tree.tasks import pack, shipment
 from tests.tree.toy import Remote, Toy, eventually, optimum, posed, random_matrix, signed_in
 
 psutil = pytest.importorskip("psutil")
@@ -49,6 +52,16 @@ def test_a_killed_worker_changes_neither_the_answer_nor_the_tree(monkeypatch, tm
     assert bnb.solve(posed(monkeypatch, Toy(Q)), workers=2).nodes == result.nodes
 
 
+def test_a_workers_error_is_reported_and_closing_leaves_nothing_behind():
+    threads = threading.active_count()
+    with closing(ProcessPool(1, shipment([Toy(Q)]))) as pool:
+        assert pool.submit(b"").result(60) == b""
+        pool.submit(pack("not a task"))
+        with pytest.raises(ChildProcessError, match="AttributeError"):
+            eventually(pool.check)
+    assert threading.active_count() <= threads
+
+
 @pytest.mark.parametrize(
     ("send", "number", "save_seconds"),
     [("killpg", "SIGINT", 60), ("kill", "SIGTERM", 60), ("kill", "SIGKILL", 0.1)],
@@ -61,9 +74,13 @@ def test_a_signal_leaves_a_checkpoint_and_no_process(
     (tmp_path / "temporary").mkdir()
     run = subprocess.Popen(
         [sys.executable, "-c", COMMAND, tmp_path, str(save_seconds), f"--checkpoint={path}"],
-        cwd=Path(__file__).parents[2], env=os.environ | {"TMPDIR": str(tmp_path / "temporary")},
-        stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, start_new_session=True,
-    )  # fmt: skip
+        cwd=Path(__file__).parents[2],
+        env=os.environ | {"TMPDIR": str(tmp_path / "temporary")},
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+    )
     try:
         assert eventually(lambda: signed_in(tmp_path))
         children = psutil.Process(run.pid).children(recursive=True)
