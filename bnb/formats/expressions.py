@@ -4,6 +4,7 @@ import math
 import re
 
 from bnb.errors import InputError
+from bnb.formats.cursor import Cursor
 from bnb.formats.limits import MOST_POWER
 from bnb.formats.model import OBJECTIVE, Model
 from bnb.formats.numbers import DECIMAL, plain
@@ -28,7 +29,6 @@ TERM = re.compile(
 )
 FACTOR = re.compile(rf"\s*+(\*?)\s*+({NAME})(?:\s*+\^\s*+({UNSIGNED}))?")
 OPEN, CLOSE = re.compile(r"\["), re.compile(rf"\s*+\](?:\s*+/\s*+({UNSIGNED}))?")
-NEXT = re.compile(r"\s*+(.{0,60})")
 DIVISION = re.compile(r"[^/]++/[0-9.]*+")
 NOT_NAMES = {"nan", "inf", "infinity"}
 
@@ -43,39 +43,20 @@ def value_of(text: str) -> float:
     return float(plain("".join(text.split())))
 
 
-class Scanner:
+class Scanner(Cursor):
     """A position in one section of a file, whose terms it adds to the model.
 
     With `polynomial`, any product may stand anywhere. Without, products of two stand in brackets.
     """
 
     def __init__(self, source: Source, text: str, model: Model, polynomial: bool) -> None:
-        self.source, self.text, self.model, self.polynomial = source, text, model, polynomial
-        self.position = self.end = 0
-
-    def take(self, pattern: re.Pattern[str]) -> re.Match[str] | None:
-        match = pattern.match(self.text, self.position, self.end)
-        if match:
-            self.position = match.end()
-        return match
-
-    def upcoming(self) -> str:
-        """The start of what is left of the section."""
-        match = NEXT.match(self.text, self.position, self.end)
-        return match[1].strip() if match else ""
-
-    def error(self, cause: str, position: int | None = None) -> InputError:
-        """An error at the next word, or at the last one if the section holds no more."""
-        position = self.position if position is None else position
-        match = NEXT.match(self.text, position, self.end)
-        place = match.start(1) if match and match[1] else len(self.text[:position].rstrip())
-        return self.source.error(cause, self.text.count("\n", 0, place) + 1)
+        super().__init__(source, text)
+        self.model, self.polynomial = model, polynomial
 
     def expected(self, what: str) -> InputError:
-        found = self.upcoming()
-        if found.startswith(";"):
+        if self.upcoming().startswith(";"):
             return self.error("found ';': this reads CPLEX's LP format, and not lp_solve's")
-        return self.error(f"expected {what}, but found {quoted(found) if found else 'nothing'}")
+        return super().expected(what)
 
     def sum(self, row: int, scale: float = 1, bracketed: bool = False) -> None:
         """Add the terms that follow to the row."""

@@ -95,18 +95,16 @@ def read_model(source: Source, polynomial: bool) -> Model:
 def _sections(scanner: Scanner) -> Iterator[str]:
     """The name of each section in turn, with the scanner set to its text."""
     text = scanner.text
-    scanner.end = len(text)
     keywords = KEYWORD.finditer(text)
     current = next(keywords, None)
     if not current or _name(current) not in SENSES or text[: current.start()].strip():
         raise scanner.expected("Minimize or Maximize")
     margin = len(current["indent"])
     for keyword in keywords:
-        if _name(current) != "end" and _opens_section(
-            keyword, _name(current), margin, scanner.model
-        ):
+        section = _name(current)
+        if section != "end" and _opens_section(keyword, section, margin, scanner.model):
             scanner.position, scanner.end = current.end(), keyword.start()
-            yield _name(current)
+            yield section
             if _name(keyword) in SENSES:
                 raise scanner.error("a second objective is not supported", keyword.end())
             current = keyword

@@ -20,18 +20,8 @@ Element = tuple[int, memoryview]  # a type code and the data
 
 HEADER = 128
 BYTE_ORDERS = {b"\0\1IM": "<", b"\1\0MI": ">"}
-DTYPES = {
-    1: "i1",
-    2: "u1",
-    3: "i2",
-    4: "u2",
-    5: "i4",
-    6: "u4",
-    7: "f4",
-    9: "f8",
-    12: "i8",
-    13: "u8",
-}
+DTYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 12: "i8", 13: "u8"}
+DTYPES |= {7: "f4", 9: "f8"}
 COMPRESSED = 15
 SPARSE, NUMERIC, OBJECT = 5, range(6, 16), 17  # classes of arrays
 COMPLEX, LOGICAL = 0x800, 0x200  # flags beside the class
@@ -107,9 +97,8 @@ def _matrix(name: str, body: memoryview, order: str) -> Array | Sparse:
         check_counts(entries=math.prod(shape))
         (values,) = parts
         return _numbers(values, order).reshape(shape, order="F")
-    rows, starts = (
-        _numbers(part, order).astype(np.int64, casting="same_kind") for part in parts[:2]
-    )
+    indices = (_numbers(part, order) for part in parts[:2])
+    rows, starts = (index.astype(np.int64, casting="same_kind") for index in indices)
     count = starts[-1]
     if len(starts) != shape[1] + 1 or starts[0] != 0 or not 0 <= count <= len(rows):
         raise ValueError

@@ -77,9 +77,8 @@ def _matrix_market(source: Source) -> Sparse:
             refuse_repeated_pairs(table, i, j, n)
         values = np.ones(len(i)) if field == "pattern" else table.values[:, 2]
     else:
-        values = file.table(n * (n + mirror) // 2 if mirror else n * n, 1, "the entries").values[
-            :, 0
-        ]
+        stored = n * (n + mirror) // 2 if mirror else n * n
+        values = file.table(stored, 1, "the entries").values[:, 0]
         j, i = np.triu_indices(n, int(mirror < 0)) if mirror else np.divmod(np.arange(n * n), n)
     file.finish("the entries")
     Q = sparse.csr_array((values, (i, j)), shape=(n, n))

@@ -4,7 +4,8 @@ import re
 from itertools import combinations
 
 from bnb.errors import InputError
-from bnb.formats.expressions import RELATION, UNSIGNED, relation_of, value_of
+from bnb.formats.cursor import Cursor
+from bnb.formats.expressions import NOT_NAMES, RELATION, UNSIGNED, relation_of, value_of
 from bnb.formats.limits import MOST_EXPANDED, check_counts
 from bnb.formats.model import OBJECTIVE, Model
 from bnb.formats.text import Source, quoted
@@ -20,7 +21,6 @@ LITERAL = re.compile(rf"(~?)({NAME})")
 NUMBERED = re.compile(r"(?<![\w.])[xX][0-9]{1,18}(?![\w\[(])")
 SIDE = re.compile(rf"\s*+({RELATION})\s*+([+-]?\s*+{UNSIGNED})")
 END = re.compile(r"\s*+;")
-NEXT = re.compile(r"\s*+(.{0,60})")
 EXACT = 2**53  # float64 tells apart the integers below this
 
 
@@ -28,15 +28,15 @@ def parse(source: Source) -> Problem:
     return _Reader(source).problem()
 
 
-class _Reader:
+class _Reader(Cursor):
     def __init__(self, source: Source) -> None:
-        self.source, self.text = source, COMMENT.sub("", source.text).rstrip()
-        self.model, self.position, self.expanded = Model(), 0, 0
+        super().__init__(source, COMMENT.sub("", source.text).rstrip())
+        self.model, self.expanded = Model(), 0
 
     def problem(self) -> Problem:
         model, header = self.model, HEADER.match(self.source.text)
         self._declare(int(header[1]) if header else None)
-        if sense := self._take(SENSE):
+        if sense := self.take(SENSE):
             model.maximize = sense[1].lower() == "max"
             self._objective()
         else:
@@ -45,7 +45,7 @@ class _Reader:
             self._constraint()
         count = len(model.row_lower) - 1
         if header and count < int(header[2]):
-            raise self._error(f"the file ends after {count} of {header[2]} constraints")
+            raise self.error(f"the file ends after {count} of {header[2]} constraints")
         for index in model.index.values():
             model.make_binary(index)
         return model.problem()
@@ -74,18 +74,18 @@ class _Reader:
                 f" {scale:.15g} * (objective {offset:+.15g})"
             )
         self._sum(OBJECTIVE)
-        if not self._take(END):
-            raise self._expected("a term or ';'")
+        if not self.take(END):
+            raise self.expected("a term or ';'")
 
     def _constraint(self) -> None:
         row = self.model.new_row()
         self._sum(row)
-        side = self._take(SIDE)
+        side = self.take(SIDE)
         if not side:
-            raise self._expected("a term, or a relation and a number")
+            raise self.expected("a term, or a relation and a number")
         self.model.limit(row, relation_of(side[1]), self._number(side[2]))
-        if not self._take(END):
-            raise self._error("expected ';' after the right-hand side", self.position - 1)
+        if not self.take(END):
+            raise self.error("expected ';' after the right-hand side", self.position - 1)
 
     def _sum(self, row: int) -> None:
         while (term := TERM.match(self.text, self.position)) and term[3].strip() != "soft":
@@ -93,8 +93,8 @@ class _Reader:
             plain: set[int] = set()
             negated: set[int] = set()
             for tilde, name in LITERAL.findall(term[3]):
-                if name not in self.model.index and name.lower() in ("nan", "inf", "infinity"):
-                    raise self._error(f"{quoted(name)} is not a finite number")
+                if name not in self.model.index and name.lower() in NOT_NAMES:
+                    raise self.error(f"{quoted(name)} is not a finite number")
                 (negated if tilde else plain).add(self.model.variable(name))
             if not negated:
                 self.model.add_product(row, value, sorted(plain))
@@ -107,33 +107,19 @@ class _Reader:
             self.expanded += 1 << len(negated)
             if self.expanded > MOST_EXPANDED:
                 cause = f"products of negated literals make more than {MOST_EXPANDED:,} terms"
-                raise self._error(f"too large: {cause}")
+                raise self.error(f"too large: {cause}")
         for count in range(len(negated) + 1):
+            signed = -value if count % 2 else value
             for chosen in combinations(negated, count):
-                self.model.add_product(
-                    row, -value if count % 2 else value, sorted((*plain, *chosen))
-                )
+                self.model.add_product(row, signed, sorted((*plain, *chosen)))
 
     def _number(self, text: str) -> float:
         value = value_of(text)
         if abs(value) >= EXACT:
-            raise self._error(f"{quoted(text)} is too large to be held exactly; the limit is 2^53")
+            raise self.error(f"{quoted(text)} is too large to be held exactly; the limit is 2^53")
         return value
 
-    def _take(self, pattern: re.Pattern[str]) -> re.Match[str] | None:
-        match = pattern.match(self.text, self.position)
-        if match:
-            self.position = match.end()
-        return match
-
-    def _expected(self, what: str) -> InputError:
-        match = NEXT.match(self.text, self.position)
-        found = match[1] if match else ""
-        if found.startswith(("soft", "[")):
-            return self._error("soft constraints are not supported")
-        return self._error(f"expected {what}, but found {quoted(found) if found else 'nothing'}")
-
-    def _error(self, cause: str, position: int | None = None) -> InputError:
-        match = NEXT.match(self.text, self.position if position is None else position)
-        place = match.start(1) if match else 0
-        return self.source.error(cause, self.text.count("\n", 0, place) + 1)
+    def expected(self, what: str) -> InputError:
+        if self.upcoming().startswith(("soft", "[")):
+            return self.error("soft constraints are not supported")
+        return super().expected(what)

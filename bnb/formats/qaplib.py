@@ -15,7 +15,7 @@ LONGEST_HEADER = 4  # a longer first line holds the start of A
 def parse(source: Source) -> QAP:
     numbers = Numbers(source)
     n = numbers.size("the size")
-    numbers.taken = header_length(numbers)
+    numbers.taken = _header_length(numbers)
     if numbers.taken > 1:
         source.note("the numbers after the size on the first line are ignored")
     count = 3 if numbers.remaining > 2.5 * n * n else 2
@@ -25,7 +25,7 @@ def parse(source: Source) -> QAP:
     return QAP(*values.reshape(count, n, n))
 
 
-def header_length(numbers: Numbers) -> int:
+def _header_length(numbers: Numbers) -> int:
     """How many numbers come before the first matrix."""
     n, total = int(numbers.values[0]), len(numbers.values)
     first_line = int(np.searchsorted(numbers.lines, numbers.lines[0], side="right"))

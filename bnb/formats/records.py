@@ -33,9 +33,8 @@ class Table:
         bad = (given < base) | (given >= np.add(sizes, base)) | (given != np.floor(given))
         for row, column in np.argwhere(bad)[:1]:
             span = f"from {base} to {sizes[column] + base - 1}"
-            raise self.error(
-                f"the index {given[row, column]:.12g} is not a whole number {span}", row
-            )
+            cause = f"the index {given[row, column]:.12g} is not a whole number {span}"
+            raise self.error(cause, row)
         return given.T.astype(np.int64) - base
 
     def refuse_repeats(self, keys: Array, width: int, advice: str = "") -> None:

@@ -175,9 +175,9 @@ class _Decimals:
         except ValueError:
             pass
         numbers = np.array([parse_number(cell.replace(",", ".")) for cell in cells], float)
-        column = int(np.argmin(np.isfinite(numbers))) if cells else 0
         if not cells:
             raise self.source.error("this row has a label and no numbers", line)
+        column = int(np.argmin(np.isfinite(numbers)))
         if not cells[column]:
             raise self.source.error(f"number {column + 1} of this row is missing; write 0", line)
         raise self.source.error(f"{quoted(cells[column])} is not a finite number", line)

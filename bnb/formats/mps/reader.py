@@ -1,19 +1,18 @@
-"""MPS and QPS files, free or in fixed columns, with quadratic objectives and constraints."""
+"""What each section of an MPS file adds to the model."""
 
 import math
 import re
 from array import array
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 from scipy import sparse
 
-from bnb.errors import InputError
 from bnb.formats.model import OBJECTIVE, Model
-from bnb.formats.numbers import not_a_number, parse_number
+from bnb.formats.mps.cards import Cards
+from bnb.formats.numbers import parse_number
 from bnb.formats.records import first_repeat
-from bnb.formats.text import Source, listed, quoted
-from bnb.problems.base import Problem
+from bnb.formats.text import listed, quoted
 
 # What an entry v adds to its row, as a multiple of v·xᵢ·xⱼ: on the diagonal, and off it.
 QUADRATIC = {
@@ -22,49 +21,14 @@ QUADRATIC = {
     "QMATRIX": (0.5, 0.5),
     "QCMATRIX": (1.0, 1.0),
 }
-UNSUPPORTED = {
-    "SOS": "SOS constraints",
-    "SETS": "SOS constraints",
-    "INDICATORS": "indicator constraints",
-    "CSECTION": "cones",
-    "GENCONS": "general constraints",
-    "PWLOBJ": "piecewise-linear functions",
-    "USERCUTS": "user cuts",
-}
-WITH_ARGUMENT = {"OBJSENSE", "OBJSENS", "OBJNAME", "QSECTION", "QCMATRIX"}
-PLAIN = {"NAME", "ROWS", "LAZYCONS", "COLUMNS", "RHS", "RANGES", "BOUNDS", "ENDATA"}
-SECTIONS = PLAIN | WITH_ARGUMENT | set(QUADRATIC) | set(UNSUPPORTED)
 RELATIONS = {"L": "<", "G": ">", "E": "="}
 VALUED, BARE = ("UP", "LO", "FX", "LI", "UI"), ("FR", "MI", "PL", "BV")
-FIXED = re.compile(r" (..) (.{8})  (.{8})  (.{12})   (.{8})  (.{12})")
-FIXED_WIDTH = 61
 PULP_MAXIMIZES = re.compile(r"\s*+\*SENSE:Maximize")
 
 
-def parse(source: Source) -> Problem:
-    """Fields are separated by spaces; if that fails, by columns, where names may hold spaces."""
-    free = _Reader(source, str.split)
-    try:
-        model = free.read()
-    except InputError as free_error:
-        source.notes.clear()
-        fixed = _Reader(source, _fixed_fields)
-        try:
-            model = fixed.read()
-        except InputError as fixed_error:
-            raise (fixed_error if fixed.line > free.line else free_error) from None
-        source.note("read in fixed columns, since some names hold spaces")
-    return model.problem()
-
-
-def _fixed_fields(line: str) -> list[str]:
-    match = FIXED.fullmatch(line.rstrip().ljust(FIXED_WIDTH))
-    return [field.strip() for field in match.groups() if field.strip()] if match else []
-
-
-class _Reader:
-    def __init__(self, source: Source, split: Callable[[str], list[str]]) -> None:
-        self.source, self.split, self.model, self.line = source, split, Model(), 0
+class Reader:
+    def __init__(self, cards: Cards) -> None:
+        self.cards, self.source, self.model = cards, cards.source, Model()
         self.rows: dict[str, int] = {}
         self.kinds = ["N"]  # of each row of the model
         self.objective: str | None = None
@@ -83,36 +47,14 @@ class _Reader:
         handlers |= {"RHS": self._side, "RANGES": self._side, "BOUNDS": self._bound}
         handlers |= {"OBJSENSE": self._sense, "OBJSENS": self._sense, "OBJNAME": self._name}
         handlers |= dict.fromkeys(QUADRATIC, self._product)
-        for number, line in enumerate(self.source.raw_lines(), 1):
-            words = line.split()
-            if not words or line[0] == "*" or words[0] == "*":
-                continue
-            self.line = number
-            if self.section == "ENDATA":
-                raise self._error(f"extra data after ENDATA: {quoted(line.strip())}")
-            if self._is_header(line, words):
-                self._open(words[0].upper(), line.strip()[len(words[0]) :].strip())
-            elif self.section in UNSUPPORTED:
-                raise self._error(f"{UNSUPPORTED[self.section]} are not supported")
-            elif self.section in handlers and (len(words) > 1 or self.section[:3] == "OBJ"):
-                handlers[self.section](self.split(line) if len(words) > 1 else words)
+        for card in self.cards:
+            if isinstance(card, tuple):
+                self._open(*card)
             else:
-                raise self._error(f"{quoted(line.strip())} is neither a section nor a whole entry")
-        if self.section != "ENDATA":
-            raise self._error("the file stops without ENDATA; it may be cut off")
+                handlers[self.section](card)
         self._finish_rows()
         self._finish_variables()
         return self.model
-
-    def _is_header(self, line: str, words: list[str]) -> bool:
-        word = words[0].upper()
-        if word not in SECTIONS:
-            return False
-        if len(words) == 1 or (word == "NAME" and not self.rows):
-            return True
-        if line[0].isspace():
-            return word in WITH_ARGUMENT and len(words) == 2
-        return word in WITH_ARGUMENT or word == "CSECTION"
 
     def _open(self, section: str, argument: str) -> None:
         if self.section == "COLUMNS":
@@ -120,14 +62,14 @@ class _Reader:
         elif self.section in QUADRATIC:
             self._check_triangles()
         if section == "COLUMNS" and self.model.index:
-            raise self._error("COLUMNS must come once, before the sections that name columns")
+            raise self.cards.error("COLUMNS must come once, before the sections that name columns")
         self.section, self.section_start = section, self.model.mark()
         if section in QUADRATIC:
             named = argument or section == "QCMATRIX"
             self.quadratic_row = self._row_number(argument) if named else OBJECTIVE
             if self.quadratic_row in self.quadratic_rows:
                 what = "objective" if self.quadratic_row == OBJECTIVE else f"row {quoted(argument)}"
-                raise self._error(f"the quadratic {what} is given twice")
+                raise self.cards.error(f"the quadratic {what} is given twice")
             self.quadratic_rows.add(self.quadratic_row)
         elif argument and section[:3] == "OBJ":
             (self._name if section == "OBJNAME" else self._sense)([argument])
@@ -135,23 +77,23 @@ class _Reader:
     def _sense(self, words: list[str]) -> None:
         sense = re.fullmatch("(MIN|MAX)(IMI[SZ]E)?", " ".join(words).upper())
         if not sense:
-            raise self._error(f"expected MIN or MAX, but found {quoted(' '.join(words))}")
+            raise self.cards.error(f"expected MIN or MAX, but found {quoted(' '.join(words))}")
         self.model.maximize, self.sense_given = sense[1] == "MAX", True
 
     def _name(self, words: list[str]) -> None:
         if self.rows and words != [self.objective]:
-            raise self._error("OBJNAME must come before ROWS")
+            raise self.cards.error("OBJNAME must come before ROWS")
         self.objective = " ".join(words)
 
     def _row(self, words: list[str]) -> None:
         kind = words[0].upper() if words else ""
         if kind == "N" and len(words) == 6:
-            raise self._error("multiple objectives are not supported")
+            raise self.cards.error("multiple objectives are not supported")
         if kind not in ("N", *RELATIONS) or len(words) < 2 or (words[2:] and words[2][0] != "$"):
-            raise self._error("expected a row's type (N, L, G or E) and its name")
+            raise self.cards.error("expected a row's type (N, L, G or E) and its name")
         name = words[1]
         if name in self.rows:
-            raise self._error(f"the row {quoted(name)} is declared twice")
+            raise self.cards.error(f"the row {quoted(name)} is declared twice")
         if kind == "N" and self.objective in (None, name):
             self.objective, self.rows[name] = name, OBJECTIVE
         else:
@@ -162,13 +104,13 @@ class _Reader:
         if len(words) > 2 and words[1] not in self.rows and "MARKER" in words[1].upper():
             marker = words[-1].strip("'\"").upper()
             if marker not in ("INTORG", "INTEND"):
-                raise self._error(f"the marker {quoted(marker)} is not supported")
+                raise self.cards.error(f"the marker {quoted(marker)} is not supported")
             self.in_markers = marker == "INTORG"
             return
         for row, value in self._pairs(words[1:]):
             index = self.model.variable(words[0])
             self.model.add(row, value, index)
-            self.entry_lines.append(self.line)
+            self.entry_lines.append(self.cards.line)
             if self.in_markers:
                 self.model.integer[index] = True
                 self.marked.add(index)
@@ -184,7 +126,7 @@ class _Reader:
         sides = self.sides[self.section]
         for row, value in self._pairs(words, infinite=True):
             if row in sides:
-                raise self._error(f"a row has a second entry in {self.section}")
+                raise self.cards.error(f"a row has a second entry in {self.section}")
             sides[row] = value
 
     def _pairs(self, words: list[str], infinite: bool = False) -> Iterator[tuple[int, float]]:
@@ -193,19 +135,21 @@ class _Reader:
             if k and words[k][0] == "$" and words[k] not in self.rows:
                 return
             if k + 1 >= len(words):
-                raise self._error(f"expected pairs of a row's name and a number in {self.section}")
-            yield self._row_number(words[k]), self._number(words[k + 1], infinite)
+                raise self.cards.error(f"expected pairs of a row and a number in {self.section}")
+            yield self._row_number(words[k]), self.cards.number(words[k + 1], infinite)
 
     def _bound(self, words: list[str]) -> None:
         kind, *rest = words or [""]
         kind, model = kind.upper(), self.model
         if kind in ("SC", "SI"):
-            raise self._error("semicontinuous variables are not supported")
+            raise self.cards.error("semicontinuous variables are not supported")
         if kind not in VALUED + BARE or not 1 + (kind in VALUED) <= len(rest) <= 3:
-            raise self._error(f"expected a bound's type, set, column and value: {listed(words)}")
+            raise self.cards.error(
+                f"expected a bound's type, set, column and value: {listed(words)}"
+            )
         valued = kind in VALUED or len(rest) == 3
         valued |= len(rest) == 2 and rest[1] not in model.index and rest[0] in model.index
-        value = self._number(rest.pop(), infinite=True) if valued else 0
+        value = self.cards.number(rest.pop(), infinite=True) if valued else 0
         self._check_set(rest[0] if len(rest) == 2 else "")
         index = self._declared(rest[-1])
         self.marked.discard(index)
@@ -219,22 +163,20 @@ class _Reader:
 
     def _product(self, words: list[str]) -> None:
         if len(words) not in (3, 5):
-            raise self._error(f"expected two columns and a number in {self.section}")
+            raise self.cards.error(f"expected two columns and a number in {self.section}")
         i = self._declared(words[0])
         for name, text in zip(words[1::2], words[2::2], strict=True):
             j = self._declared(name)
-            value = self._number(text) * QUADRATIC[self.section][i != j]
+            value = self.cards.number(text) * QUADRATIC[self.section][i != j]
             self.model.add(self.quadratic_row, value, i, j)
 
     def _check_columns(self) -> None:
         if self.in_markers:
-            self.source.note(
-                "no INTEND closes the last INTORG, so the columns after it are integer"
-            )
+            self.source.note("no INTEND closes the last INTORG, so the later columns are integer")
         row, i, _, _ = self.model.columns()
         if repeat := first_repeat(row.astype(np.int64) * len(self.model.index) + i):
-            earlier, self.line = (self.entry_lines[k] for k in repeat)
-            raise self._error(f"this column has an entry in the same row on line {earlier}")
+            earlier, self.cards.line = (self.entry_lines[k] for k in repeat)
+            raise self.cards.error(f"this column has an entry in the same row on line {earlier}")
 
     def _check_triangles(self) -> None:
         """Say so if the section lists two triangles where it should list one, or the reverse."""
@@ -248,17 +190,15 @@ class _Reader:
                 self.source.note(f"{self.section} is not symmetric; each entry counts once")
         elif M.multiply(M.T).nnz:
             if self.section == "QSECTION":
-                raise self._error(
+                raise self.cards.error(
                     "the QSECTION above lists both triangles, on which solvers differ;"
                     " name it QMATRIX if it is the whole matrix"
                 )
-            self.source.note(
-                "QUADOBJ lists both triangles, which are added up; QMATRIX halves them"
-            )
+            self.source.note("QUADOBJ lists both triangles, which add up; QMATRIX halves them")
 
     def _finish_rows(self) -> None:
         if self.objective is not None and self.rows.get(self.objective) != OBJECTIVE:
-            raise self._error(f"OBJNAME names {quoted(self.objective)}, which is not an N row")
+            raise self.cards.error(f"OBJNAME names {quoted(self.objective)}, which is not an N row")
         model, right, ranges = self.model, self.sides["RHS"], self.sides["RANGES"]
         model.add(OBJECTIVE, -right.get(OBJECTIVE, 0))
         for row, kind in enumerate(self.kinds):
@@ -294,9 +234,8 @@ class _Reader:
     def _check_set(self, name: str) -> None:
         first = self.set_names.setdefault(self.section, name)
         if name != first:
-            raise self._error(
-                f"{self.section} holds a second set, {quoted(name)}, after {quoted(first)}"
-            )
+            cause = f"{self.section} holds a second set, {quoted(name)}, after {quoted(first)}"
+            raise self.cards.error(cause)
 
     def _declared(self, name: str) -> int:
         if name not in self.model.index:
@@ -305,16 +244,5 @@ class _Reader:
 
     def _row_number(self, name: str) -> int:
         if name not in self.rows:
-            raise self._error(f"{quoted(name)} is not among the ROWS")
+            raise self.cards.error(f"{quoted(name)} is not among the ROWS")
         return self.rows[name]
-
-    def _number(self, word: str, infinite: bool = False) -> float:
-        value = parse_number(word)
-        if value is None and infinite and re.fullmatch("[+-]?inf(inity)?", word.lower()):
-            return float(word)
-        if value is None or (math.isinf(value) and not infinite):
-            raise self._error(not_a_number(word))
-        return value
-
-    def _error(self, cause: str) -> InputError:
-        return self.source.error(cause, self.line or None)
