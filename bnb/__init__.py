@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from bnb.errors import InputError as InputError
     from bnb.formats import read as read
     from bnb.problems.assignment import QAP as QAP
-    from bnb.problems.graphs import MaxCut as MaxCut
+    from bnb.problems.maxcut import MaxCut as MaxCut
     from bnb.problems.polynomial import Polynomial as Polynomial
     from bnb.problems.polynomial import PolynomialConstraint as PolynomialConstraint
     from bnb.problems.quadratic import QP as QP
@@ -40,7 +40,7 @@ _HOMES = {
     "InputError": "errors",
     "Knapsack": "problems.special",
     "MaxClique": "problems.stable_set",
-    "MaxCut": "problems.graphs",
+    "MaxCut": "problems.maxcut",
     "Polynomial": "problems.polynomial",
     "PolynomialConstraint": "problems.polynomial",
     "Progress": "result",

@@ -2,7 +2,7 @@
 
 from bnb.formats.text import Source
 from bnb.formats.triplets import read_symmetric
-from bnb.problems.graphs import MaxCut
+from bnb.problems.maxcut import MaxCut
 
 
 def parse(source: Source) -> MaxCut:

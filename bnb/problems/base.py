@@ -74,5 +74,13 @@ class Problem(ABC):
 
 def outside(value: Array, lower: ArrayLike, upper: ArrayLike) -> float:
     """The largest distance of `value` from its range, relative where the value is large."""
+    if not np.isfinite(value).all():  # an overflow, whose NaN `max` would pass over
+        return np.inf
     distance = np.maximum(np.subtract(lower, value), np.subtract(value, upper))
     return float(np.max(distance / np.maximum(1, np.abs(value)), initial=0))
+
+
+def discrete_violation(x: Array, integer: Array, pairs: Array) -> float:
+    """How far the integers are from whole, and each complementary pair from having a zero."""
+    fractions, smaller = np.abs(x - np.round(x))[integer], np.abs(x[pairs]).min(axis=1)
+    return float(max(fractions.max(initial=0), smaller.max(initial=0)))

@@ -161,6 +161,15 @@ def index_pairs(name: str, pairs: Any, size: int) -> Array:
     return array.astype(np.int64)
 
 
+def constraint_list(name: str, given: Any, kind: type) -> tuple[Any, ...]:
+    """Constraints of that kind, from several, one or None."""
+    constraints = tuple(given) if isinstance(given, Iterable) else () if given is None else (given,)
+    for number, constraint in enumerate(constraints):
+        if not isinstance(constraint, kind):
+            raise InputError(f"{name}[{number}] is not a bnb.{kind.__name__}")
+    return constraints
+
+
 def variable_names(names: Any, size: int) -> tuple[str, ...] | None:
     if names is None:
         return None

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from bnb.arrays import Array
 from bnb.errors import InputError
 from bnb.problems import checks
-from bnb.problems.base import Problem, outside
+from bnb.problems.base import Problem, discrete_violation, outside
 
 Monomial = tuple[int, ...]  # sorted variable indices, each as often as its power
 
@@ -103,7 +103,7 @@ class Polynomial(Problem):
         names: Iterable[Any] | None = None,
     ) -> None:
         objective = Terms("terms", terms)
-        constraints = _constraints(constraints)
+        constraints = checks.constraint_list("constraints", constraints, PolynomialConstraint)
         if isinstance(names, Iterable) and not isinstance(names, str):
             names = list(names)
         pairs = checks.index_pairs("complementarity", complementarity, np.iinfo(np.int64).max)
@@ -136,10 +136,9 @@ class Polynomial(Problem):
         x = checks.real_vector("x", x, self.size)
         rows = np.array([(row.value(x), row.lb, row.ub) for row in self.constraints])
         return max(
-            outside(*rows.reshape(-1, 3).T) if np.isfinite(rows[..., :1]).all() else np.inf,
+            outside(*rows.reshape(-1, 3).T),
             outside(x, self.lower, self.upper),
-            float(np.max(np.abs(x - np.round(x))[self.integer], initial=0)),
-            float(np.max(np.abs(x[self.complementarity]).min(axis=1), initial=0)),
+            discrete_violation(x, self.integer, self.complementarity),
         )
 
     def _coefficients(self) -> Array:
@@ -157,14 +156,6 @@ def _monomial(name: str, key: Any) -> Monomial:
     if monomial and monomial[0] < 0:
         raise InputError(f"{name} has the key {key!r}, not a tuple of variable indices from 0")
     return monomial
-
-
-def _constraints(given: Any) -> tuple[PolynomialConstraint, ...]:
-    constraints = tuple(given) if isinstance(given, Iterable) else () if given is None else (given,)
-    for number, constraint in enumerate(constraints):
-        if not isinstance(constraint, PolynomialConstraint):
-            raise InputError(f"constraints[{number}] is not a bnb.PolynomialConstraint")
-    return constraints
 
 
 def _stated_size(bounds: Any, integrality: Any, names: Any) -> int:

@@ -11,7 +11,7 @@ from scipy import sparse
 from bnb.arrays import Array, Sparse
 from bnb.errors import InputError
 from bnb.problems import checks
-from bnb.problems.base import Problem, outside
+from bnb.problems.base import Problem, discrete_violation, outside
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,8 +117,7 @@ class QP(Problem):
             outside(x, self.lower, self.upper),
             outside(self.A_ub @ x, -np.inf, self.b_ub),
             outside(self.A_eq @ x, self.b_eq, self.b_eq),
-            float(np.max(np.abs(x - np.round(x))[self.integer], initial=0)),
-            float(np.max(np.abs(x[self.complementarity]).min(axis=1), initial=0)),
+            discrete_violation(x, self.integer, self.complementarity),
             *(outside(np.array(q.value(x)), q.lb, q.ub) for q in self.quadratic_constraints),
         )
 
@@ -156,10 +155,8 @@ def linear_rows(
 
 
 def _quadratic_constraints(given: Any, size: int) -> tuple[QuadraticConstraint, ...]:
-    constraints = tuple(given) if isinstance(given, Iterable) else () if given is None else (given,)
+    constraints = checks.constraint_list("quadratic_constraints", given, QuadraticConstraint)
     for number, constraint in enumerate(constraints):
-        if not isinstance(constraint, QuadraticConstraint):
-            raise InputError(f"quadratic_constraints[{number}] is not a bnb.QuadraticConstraint")
         if len(constraint.c) != size:
             raise InputError(
                 f"quadratic_constraints[{number}] has {len(constraint.c)} variables, not {size}"

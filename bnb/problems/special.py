@@ -60,13 +60,12 @@ def matlab_problem(
         H = sparse.csr_array((checks.real_array("f", f).size,) * 2)
     H = checks.real_matrix("H", H)
     n = H.shape[0]
+    lower, upper = checks.one_side("lb", lb, n, -np.inf), checks.one_side("ub", ub, n, np.inf)
     return QP(
         H / 2,
         checks.real_vector("f", 0 if checks.is_empty(f) else f, n),
         offset,
         *linear_rows("A", A, "b", b, n, infinite=True),
         *linear_rows("Aeq", Aeq, "beq", beq, n),
-        np.column_stack(
-            [checks.one_side("lb", lb, n, -np.inf), checks.one_side("ub", ub, n, np.inf)]
-        ),
+        np.column_stack([lower, upper]),
     )

@@ -28,10 +28,8 @@ class VertexSet(Problem):
         edges = sparse.csr_array(once + once.T, dtype=float)
         edges.data.flags.writeable = False
         size = edges.shape[0]
-        names = checks.variable_names(labels, size)
-        self._set(
-            adjacency=edges, size=size, maximize=True, names=names, labels=labels or range(size)
-        )
+        self._set(adjacency=edges, size=size, maximize=True)
+        self._set(names=checks.variable_names(labels, size), labels=labels or range(size))
 
     def value(self, x: ArrayLike) -> float:
         return float(checks.real_vector("x", x, self.size).sum())
