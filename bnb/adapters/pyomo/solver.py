@@ -102,9 +102,8 @@ class BnbSolver:
 
 
 def _checked(arguments: dict[str, Any]) -> dict[str, Any]:
-    known = [
-        name for name in inspect.signature(bnb.solve).parameters if name not in ("problem", "x0")
-    ]
+    parameters = inspect.signature(bnb.solve).parameters
+    known = [name for name in parameters if name not in ("problem", "x0")]
     for name in sorted(arguments.keys() - known - FILE_FLAGS):
         raise bnb.InputError(f"there is no option {name!r}; there are {', '.join(known)}")
     return {name: value for name, value in arguments.items() if name in known}

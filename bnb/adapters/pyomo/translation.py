@@ -11,8 +11,10 @@ from scipy import sparse
 
 import bnb
 from bnb.adapters.pyomo.expansion import Expander, Terms
-from bnb.arrays import Array, Sparse
+from bnb.arrays import Sparse
 from bnb.errors import InputError
+from bnb.formats.assembly import Rows, Variables, quadratic_program
+from bnb.problems import checks
 from bnb.problems.base import FEASIBILITY, Problem
 
 Row = tuple[Terms, float, float]  # without a constant, and then its lower and upper limit
@@ -23,26 +25,22 @@ def translate(model: Any) -> tuple[Problem, list[Any]]:
     _check_components(model)
     objectives = list(model.component_data_objects(Objective, active=True))
     if len(objectives) > 1:
-        raise InputError(
-            f"the model has {len(objectives)} active objectives; deactivate all but one"
-        )
+        raise InputError(f"the model has {len(objectives)} active objectives; keep only one")
     expander = Expander()
     cost = expander.expand(objectives[0].expr, objectives[0]) if objectives else {}
     rows = [_row(row, expander) for row in model.component_data_objects(Constraint, active=True)]
     variables = expander.variables
-    common: dict[str, Any] = {
-        "bounds": [variable.bounds for variable in variables] or [(0, 0)],
-        "integrality": [_is_integer(variable) for variable in variables] or [0],
-        "names": [variable.name for variable in variables] or ["idle"],
-        "maximize": bool(objectives) and not objectives[0].is_minimizing(),
-    }
-    if any(not terms and max(low, -high) > FEASIBILITY for terms, low, high in rows):
-        common["bounds"][0] = 1, 0  # the fixed variables alone make the model infeasible
-    rows = [row for row in rows if row[0]]
+    maximize = bool(objectives) and not objectives[0].is_minimizing()
+    # A row of fixed variables alone is judged as any solution is, to a tolerance.
+    rows = [row for row in rows if row[0] or max(row[1], -row[2]) > FEASIBILITY]
+    columns = _columns(variables)
     if max([_degree(cost), *(_degree(terms) for terms, *_ in rows)]) <= 2:
-        return _quadratic_program(cost, rows, common), variables
+        return _quadratic_program(cost, rows, columns, maximize), variables
     constraints = [bnb.PolynomialConstraint(*row) for row in rows]
-    return bnb.Polynomial(cost, constraints=constraints, **common), variables
+    problem = bnb.Polynomial(
+        cost, columns, columns.integer, constraints, (), maximize, columns.names
+    )
+    return problem, variables
 
 
 def _check_components(model: Any) -> None:
@@ -72,6 +70,13 @@ def _row(constraint: Any, expander: Expander) -> Row:
     )
 
 
+def _columns(variables: Sequence[Any]) -> Variables:
+    bounds = [variable.bounds for variable in variables] or [(0, 0)]
+    lower, upper = checks.variable_bounds(bounds, len(bounds))
+    integer = np.array([_is_integer(variable) for variable in variables] or [False])
+    return Variables(lower, upper, integer, [variable.name for variable in variables] or ["idle"])
+
+
 def _is_integer(variable: Any) -> bool:
     low, _, step = variable.domain.get_interval() or (None, None, None)
     if step not in (0, 1) or (step and low is not None and low % 1):
@@ -83,33 +88,28 @@ def _degree(terms: Terms) -> int:
     return max(map(len, terms), default=0)
 
 
-def _quadratic_program(cost: Terms, rows: Sequence[Row], common: dict[str, Any]) -> Problem:
-    n = len(common["names"])
-    linear = [row for row in rows if _degree(row[0]) < 2]
-    entries = [(i, *key, a) for i, row in enumerate(linear) for key, a in row[0].items()]
-    A = _matrix(entries, (len(linear), n))
-    lower, upper = np.reshape([row[1:] for row in linear], (-1, 2)).T
-    equal = lower == upper
-    below, above = (upper < np.inf) & ~equal, (lower > -np.inf) & ~equal
-    return bnb.QP(
-        *_quadratic(cost, n),
-        offset=cost.get((), 0.0),
-        A_ub=sparse.vstack([A[below], -A[above]]),
-        b_ub=np.concatenate([upper[below], -lower[above]]),
-        A_eq=A[equal],
-        b_eq=upper[equal],
-        quadratic_constraints=[
-            bnb.QuadraticConstraint(*_quadratic(terms, n), low, high)
-            for terms, low, high in rows
-            if _degree(terms) == 2
-        ],
-        **common,
-    )
+def _quadratic_program(
+    cost: Terms, rows: Sequence[Row], columns: Variables, maximize: bool
+) -> Problem:
+    n, functions = len(columns.lb), [terms for terms, *_ in rows]
+    Q = _matrix([entry[1:] for entry in _entries([cost], 2)], (n, n))
+    c = _matrix(_entries([cost], 1), (1, n)).toarray()[0]
+    A = _matrix(_entries(functions, 1), (len(rows), n))
+    lower, upper = np.reshape([row[1:] for row in rows], (-1, 2)).T
+    products = np.reshape(_entries(functions, 2), (-1, 4)).T
+    row, i, j = products[:3].astype(int)
+    limited = Rows(A, lower, upper, (row, i, j, products[3]))
+    return quadratic_program(Q, c, cost.get((), 0.0), limited, columns, maximize)
 
 
-def _quadratic(terms: Terms, n: int) -> tuple[Sparse, Array]:
-    c = _matrix([(0, *key, a) for key, a in terms.items() if len(key) == 1], (1, n))
-    return _matrix([(*key, a) for key, a in terms.items() if len(key) == 2], (n, n)), c.toarray()[0]
+def _entries(functions: Sequence[Terms], degree: int) -> list[tuple[float, ...]]:
+    """For each term of that degree: its function's number, its variables and its coefficient."""
+    return [
+        (number, *monomial, coefficient)
+        for number, terms in enumerate(functions)
+        for monomial, coefficient in terms.items()
+        if len(monomial) == degree
+    ]
 
 
 def _matrix(entries: Sequence[tuple[float, ...]], shape: tuple[int, int]) -> Sparse:
