@@ -1,6 +1,6 @@
 """Memory and time per iteration of the sparse moment relaxation, as the arrow grows.
 
-    python scripts/arrow_scaling.py [SIZE or FILE.pip ...]
+    python -m scripts.arrow_scaling [SIZE or FILE.pip ...]
 
 Both should grow in proportion to the number of blocks, so the last two columns stay level.
 """

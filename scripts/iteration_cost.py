@@ -34,10 +34,8 @@ def eigendecomposition_seconds(order: int) -> float:
     M = np.random.default_rng(0).standard_normal((order, order))
     M, number = np.asfortranarray(M + M.T), 1 + 20_000_000 // (order**3 + 10_000)
     with blas_threads(1):
-        return (
-            float(np.median(timeit.repeat(lambda: dsyevd(M), number=number, repeat=REPEATS)))
-            / number
-        )
+        times = timeit.repeat(lambda: dsyevd(M), number=number, repeat=REPEATS)
+    return float(np.median(times)) / number
 
 
 def row(path: Path, relaxation: str, seconds: float, folder: Path) -> str:

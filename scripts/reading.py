@@ -1,6 +1,6 @@
 """Measure the time and memory that reading takes, for each text format and number of entries.
 
-    python scripts/reading.py [--entries 1e6 1e7] [--formats lp mps ...]
+    python -m scripts.reading [--entries 1e6 1e7] [--formats lp mps ...]
 
 Each file is written to a temporary folder and read by a fresh process. The table gives the CPU
 seconds of `bnb.read` and that process's peak resident memory.
@@ -83,10 +83,8 @@ def main() -> None:
                 output = subprocess.check_output([sys.executable, "-c", READ, path, name])
                 seconds, peak = map(float, output.split())
                 size = path.stat().st_size / 1e6
-            print(
-                f"| `{name}` | {entries:,.0f} | {size:.0f} | {seconds:.1f} | {peak:.0f} |",
-                flush=True,
-            )
+            figures = f"{entries:,.0f} | {size:.0f} | {seconds:.1f} | {peak:.0f}"
+            print(f"| `{name}` | {figures} |", flush=True)
 
 
 if __name__ == "__main__":

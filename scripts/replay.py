@@ -1,6 +1,6 @@
 """Record a search tree, and simulate it on many workers, as a Markdown table.
 
-    python scripts/replay.py g05_100.1 tai20a.dat --workers 8 64 512
+    python -m scripts.replay g05_100.1 tai20a.dat --workers 8 64 512
 
 One serial run records each node's CPU time, counted work, children and message size. The replay
 drives the solver's own `Schedule` over that record on a simulated clock. It is given the final
@@ -150,9 +150,7 @@ def main() -> None:
     parser.add_argument("--workers", nargs="+", type=int, default=[2, 8, 64, 512])
     parser.add_argument("--time-limit", type=float, default=math.inf, help="of each recording")
     parser.add_argument("--latency", type=float, default=2e-3, help="seconds a message travels")
-    parser.add_argument(
-        "--overhead", type=float, default=1e-3, help="coordinator seconds a message"
-    )
+    parser.add_argument("--overhead", type=float, default=1e-3, help="seconds to handle a message")
     parser.add_argument("--bandwidth", type=float, default=125e6, help="bytes a second")
     arguments = parser.parse_args()
     network = Network(arguments.latency, arguments.overhead, arguments.bandwidth)

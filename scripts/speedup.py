@@ -1,6 +1,6 @@
 """Time `bnb solve` as a whole process with one worker and with several, as a Markdown table.
 
-    python scripts/speedup.py g05_100.1 tai20a.dat --workers 2
+    python -m scripts.speedup g05_100.1 tai20a.dat --workers 2
 
 Run it on an otherwise idle machine.
 """

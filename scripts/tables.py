@@ -1,6 +1,6 @@
 """Reproduce the papers' tables in Markdown: our bound and time beside the published ones.
 
-    python scripts/tables.py --data DIR [--quick] [--time-limit S] [--methods splitting newton]
+    python -m scripts.tables --data DIR [--quick] [--time-limit S] [--methods splitting newton]
 
 DIR holds biqmac/NAME.sparse, graphs/NAME.gph and qaplib/NAME.dat; absent instances are skipped.
 The published values are in published.tsv. Our seconds leave out start-up, reading and compiling.
@@ -34,16 +34,8 @@ FILES = {
     "stable": "graphs/{}.gph",
     "assignment": "qaplib/{}.dat",
 }
-QUICK = {
-    "bqp100-1",
-    "bqp100-2",
-    "qmk100-1",
-    "1et.256",
-    "chr15a",
-    "nug20",
-    "pentagon",
-    "icosahedron",
-}
+QUICK = {"bqp100-1", "bqp100-2", "qmk100-1", "1et.256", "chr15a", "nug20"}
+QUICK |= {"pentagon", "icosahedron"}
 KNAPSACK_ROWS = 10
 
 

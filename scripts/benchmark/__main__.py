@@ -126,9 +126,8 @@ def _instances(paths: Sequence[Path]) -> list[Path]:
         if not path.exists():
             raise bnb.InputError(f"{path}: does not exist")
     found = (sorted(path.rglob("[!.]*")) if path.is_dir() else [path] for path in paths)
-    return list(
-        dict.fromkeys(path.resolve() for group in found for path in group if path.is_file())
-    )
+    files = (path.resolve() for group in found for path in group if path.is_file())
+    return list(dict.fromkeys(files))
 
 
 if __name__ == "__main__":

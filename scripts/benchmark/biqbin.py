@@ -23,9 +23,8 @@ def applies(problem: Problem, task: Task) -> bool:
         return False
     rows = len(problem.b_ub) + len(problem.b_eq) + len(problem.complementarity)
     binary = np.all(problem.lower == 0) and np.all(problem.upper == 1)
-    return bool(
-        binary and not (rows or problem.quadratic_constraints) and 2 < problem.size < MOST_VERTICES
-    )
+    constrained = rows or problem.quadratic_constraints
+    return bool(binary and not constrained and 2 < problem.size < MOST_VERTICES)
 
 
 def cut_weights(problem: Any) -> np.ndarray:

@@ -156,9 +156,8 @@ def _form(Q: Any, x: list[Any]) -> Any:
 
 
 def _linear(c: np.ndarray, x: Iterable[Any]) -> Any:
-    return quicksum(
-        value * variable for value, variable in zip(c.tolist(), x, strict=True) if value
-    )
+    terms = zip(c.tolist(), x, strict=True)
+    return quicksum(value * variable for value, variable in terms if value)
 
 
 def _side(bound: float) -> float | None:

@@ -123,9 +123,8 @@ def _quadratic(problem: Any) -> Dnn:
         _products(x, *problem.complementarity.T),
         sparse.kron(slacks(problem.A_eq, problem.b_eq), sparse.eye_array(n + 1)),
     ]
-    return Dnn(
-        sign * cost, equations, [1, 0, 0, 0], _products(forms, first[proper], second[proper])
-    )
+    inequalities = _products(forms, first[proper], second[proper])
+    return Dnn(sign * cost, equations, [1, 0, 0, 0], inequalities)
 
 
 def _assignment(problem: Any) -> Dnn:
