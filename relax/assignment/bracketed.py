@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from relax.assignment.certificate import Certificate, Lifted
-from relax.assignment.relaxation import Start
+from relax.assignment.certificate import Certificate
+from relax.assignment.lifted import Lifted, Start
 from relax.conic import Block, Conic
 from relax.lagrangian import Bracketing
 from relax.splitting import Progress

@@ -5,34 +5,32 @@ and the least eigenvalue of W = C - R on the face bounds the second, since the t
 """
 
 import math
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import lapack
 
-from relax.assignment.pairs import Pairs
+from relax.assignment.lifted import Lifted
 from relax.assignment.reduction import Reduction
-from relax.certificate import Slack, certified_bound
+from relax.certificate import Slack, certified_bound, cholesky_error
 from relax.kernels import Array
 from relax.rounding import gamma
 
-
-@dataclass(frozen=True, eq=False)
-class Lifted:
-    """Minimize xᵀ·cost·x over the assignments, which is within `error` of the true objective."""
-
-    pairs: Pairs
-    cost: Array
-    error: float
+NOISE = 1.0  # a guess at -λmin of a W that is PSD but for rounding, in units of precision·‖W‖
 
 
 class Certificate:
-    """What follows from the multipliers R + level·eeᵀ/m². The costly part waits until asked."""
+    """What follows from the multipliers R + level·eeᵀ/m². The costly part waits until asked.
 
-    def __init__(self, lifted: Lifted, R: Array, level: float, nearly_psd: bool = False) -> None:
+    A `precision` is a hint that W is PSD on the face but for relative errors of that size.
+    """
+
+    def __init__(
+        self, lifted: Lifted, R: Array, level: float, precision: float | None = None
+    ) -> None:
         m, R = lifted.pairs.size, np.add(R, R.T, dtype=float, order="C")
         R /= 2
-        self._pairs, self._nearly_psd = lifted.pairs, nearly_psd
+        self._pairs, self._precision = lifted.pairs, precision
         self._W = lifted.cost - level / m**2
         size = _largest(self._W) + _largest(R)
         self._W -= R
@@ -42,7 +40,7 @@ class Certificate:
     @property
     def hope(self) -> float:
         """A cheap forecast of `bound`, if W is nearly PSD. It proves nothing."""
-        return self._level + self.reduction.bound if self._nearly_psd else self.bound
+        return self._level + self.reduction.bound if self._precision else self.bound
 
     @property
     def bound(self) -> float:
@@ -54,8 +52,18 @@ class Certificate:
 
     @cached_property
     def _base(self) -> float:
-        slack = Slack(self._W, self._pairs.size, self._pairs.face, exact_trace=True)
-        return certified_bound(self._level, [slack])
+        """A bound on level + ⟨W, x xᵀ⟩. Checking a guess at λmin is cheaper than finding it."""
+        W, m, face = self._W, self._pairs.size, self._pairs.face
+        size = float(np.linalg.norm(W))
+        if self._precision and math.isfinite(size):
+            shift = (NOISE * self._precision + gamma(len(W))) * size
+            G, error = face.extend(W, size, m)
+            G.flat[:: len(G) + 1] += shift
+            error += m * float(cholesky_error(G) + shift)
+            factor, failed = lapack.dpotrf(G.T, overwrite_a=True, clean=False)
+            if not failed and np.isfinite(factor.diagonal()).all():
+                return certified_bound(self._level - error * (1 + gamma(4)), [])
+        return certified_bound(self._level, [Slack(W, m, face, exact_trace=True)])
 
 
 def _largest(M: Array) -> float:

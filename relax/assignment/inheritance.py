@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from relax.assignment.lifted import Start
 from relax.assignment.pairs import Pairs
-from relax.assignment.relaxation import Start
 from relax.kernels import Array
 
 RARE = 0.01  # a pair with a smaller x says too little of the assignments that use it

@@ -8,16 +8,16 @@ its digits on what varies. R = C - W, the polyhedron's multiplier, means the sam
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from relax.assignment.certificate import Certificate, Lifted
+from relax.assignment.certificate import Certificate
+from relax.assignment.folding import FoldedCone, Folding
+from relax.assignment.lifted import Lifted, Start, on_face, stiffness
 from relax.assignment.pairs import Pairs
 from relax.certificate import Slack
-from relax.face import Face
 from relax.kernels import Array, kernel
-from relax.psd import PsdCone
 from relax.splitting import Iterate, Progress, split
 
 FIRST_SIGMA = 2.0  # in units of ‖C on the face‖ / m
@@ -31,27 +31,13 @@ MASS_ERROR = 1e-4  # relative, in ΣZ; one more Newton step follows the one that
 class Pace:
     """Tuning that depends on how accurate a bound is wanted."""
 
-    round: int  # iterations for each eigendecomposition
+    round: int  # iterations between two reports
     sigma_ratio: float  # σ follows this multiple of ‖W on the face‖ / ‖Z‖
     drift: float  # weight in that ratio, on a log scale, of the moves of W and Z in one round
     power: float  # D is (stiffness / x) to this power, which magnifies the pairs that x avoids
 
 
-QUICK = Pace(
-    round=7, sigma_ratio=0.4, drift=0.0, power=0.25
-)  # most nodes close within three rounds
-THOROUGH = Pace(round=10, sigma_ratio=1.1, drift=0.5, power=0.5)
-SETTLED = replace(THOROUGH, round=20)  # once the eigenvectors have nearly stopped turning
-
-
-@dataclass(frozen=True)
-class Start:
-    """A warm start, without D. The multiplier is R + level·eeᵀ/m²."""
-
-    Z: Array
-    R: Array
-    level: float
-    sigma: float
+QUICK = Pace(round=5, sigma_ratio=0.25, drift=0.0, power=0.25)  # for the nodes of a tree
 
 
 class AssignmentRelaxation:
@@ -63,33 +49,44 @@ class AssignmentRelaxation:
         Z = _barycentre(pairs) if start is None else start.Z
         self.constant = float(np.vdot(lifted.cost, Z)) if start is None else start.level
         cost = lifted.cost - self.constant / m**2
-        self._scale = np.ones(len(Z)) if start is None else _scale(lifted, start, pace.power)
-        self._shrink = np.outer(1 / self._scale, 1 / self._scale)
-        self._prepare(np.dtype(np.float32))
-        self.cost = on_face(cost * self._shrink, self._normals)
+        self._folding = folding = Folding(len(Z), lifted.involutions)
+        scale = np.ones(len(Z)) if start is None else _scale(lifted, start, pace.power)
+        scale = folding.mean(scale)  # or the scaled problem would not be symmetric
+        self._shrink = np.outer(1 / scale, 1 / scale)
+        normals = np.linalg.qr(pairs.face.normals / scale[:, None])[0]
+        self.cone = FoldedCone(folding, normals)
+        self._weights = self._weights_in(np.float32)
+        self.cost = folding.fold(on_face(cost * self._shrink, normals))
         self.unit = float(np.linalg.norm(self.cost)) + lifted.error
         self.cost /= self.unit
         self._threshold = 0.0
+        self.cooling: float | None = None  # a factor on σ for each round, in place of its rule
         sigma = FIRST_SIGMA / m
         self._sigma_limits = sigma * SIGMA_RANGE[0], sigma * SIGMA_RANGE[1]
         W = np.zeros_like(self.cost)
         if start is not None:
-            W = self.cost - start.R * self._shrink / self.unit
+            W = self.cost - folding.fold(start.R * self._shrink) / self.unit
             sigma = float(np.clip(start.sigma / self.unit, *self._sigma_limits))
-        Z, W = (M.astype(np.float32, order="C") for M in (Z / self._shrink, W))
+        Z, W = (M.astype(np.float32, order="C") for M in (folding.fold(Z / self._shrink), W))
         self.iterate, self._last = Iterate(Z, W, sigma), (Z, W)
+
+    @property
+    def sigma(self) -> float:
+        """In the cost's units."""
+        return self.iterate.sigma * self.unit
 
     def rounds(self, expired: Callable[[], bool]) -> Iterator[Progress]:
         """The splitting's reports. Their bounds are left to `certificate`."""
         return split(self, self.iterate, expired, self._pace.round)
 
     def certificate(self) -> Certificate:
-        return Certificate(self.lifted, self._multiplier(), self.constant, True)
+        precision = float(np.finfo(self.iterate.W.dtype).eps)
+        return Certificate(self.lifted, self._multiplier(), self.constant, precision)
 
     def sharpen(self) -> None:
         """Go on in float64, where the rounding of float32 holds the bound back."""
         if self._weights.dtype != float:
-            self._prepare(np.dtype(float))
+            self._weights = self._weights_in(float)
             self._convert(self.iterate)
 
     def project(self, target: Array, sigma: float) -> Array:
@@ -104,58 +101,47 @@ class AssignmentRelaxation:
     def refine(self, iterate: Iterate) -> None:
         # A small residual is no sign that float32 is spent here, so only `sharpen` leaves it.
         self._convert(iterate)
-        ratio, drift = self._ratio(iterate.Z, iterate.W), self._pace.drift
-        if drift:
-            moves = self._ratio(iterate.Z - self._last[0], iterate.W - self._last[1])
-            ratio, self._last = ratio ** (1 - drift) * moves**drift, (iterate.Z, iterate.W)
-        iterate.steer(self._pace.sigma_ratio * ratio, SIGMA_SHARE, self._sigma_limits)
+        before = iterate.sigma
+        if self.cooling is None:
+            iterate.steer(self._target(iterate), SIGMA_SHARE, self._sigma_limits)
+        else:
+            iterate.sigma *= self.cooling
+        self._threshold *= before / iterate.sigma
 
     def snapshot(self) -> Start:
         """What a later relaxation of this problem, or of a part of it, starts from."""
         m, R = self.lifted.pairs.size, self._multiplier()
         # The threshold is the multiplier of ΣZ = m².
-        rise = -self._threshold * self.iterate.sigma * self.unit
+        rise = -self._threshold * self.sigma
         R -= rise
-        level, sigma = self.constant + rise * m**2, self.iterate.sigma * self.unit
-        return Start(self.iterate.Z * self._shrink, R, level, sigma)
+        Z = self._folding.unfold(self.iterate.Z) * self._shrink
+        return Start(Z, R, self.constant + rise * m**2, self.sigma)
 
     def _convert(self, iterate: Iterate) -> None:
         dtype = self._weights.dtype
         iterate.Z, iterate.W = np.asarray(iterate.Z, dtype), np.asarray(iterate.W, dtype)
 
+    def _target(self, iterate: Iterate) -> float:
+        """Where σ should go."""
+        ratio, drift = self._ratio(iterate.Z, iterate.W), self._pace.drift
+        if drift:
+            moves = self._ratio(iterate.Z - self._last[0], iterate.W - self._last[1])
+            ratio, self._last = ratio ** (1 - drift) * moves**drift, (iterate.Z, iterate.W)
+        return self._pace.sigma_ratio * ratio
+
     def _ratio(self, Z: Array, W: Array) -> float:
         """‖W on the face‖ / ‖Z‖."""
-        pulled, norm = W @ self._normals.astype(W.dtype), np.linalg.norm
-        squared = norm(W) ** 2 - 2 * norm(pulled) ** 2 + norm(self._normals.T @ pulled) ** 2
-        return math.sqrt(max(squared, 0)) / (float(norm(Z)) + 1e-30)
+        return self.cone.norm(W) / (float(np.linalg.norm(Z)) + 1e-30)
 
-    def _prepare(self, dtype: np.dtype) -> None:
-        """The cone and the polyhedron, in the iterate's precision."""
-        pairs = self.lifted.pairs
-        face = Face.of(pairs.face.normals.T / self._scale)
-        self._normals = face.normals.copy()
-        self.cone = PsdCone(normals=self._normals)
-        self._weights = (self._shrink * pairs.compatible).astype(dtype)
+    def _weights_in(self, dtype: type) -> Array:
+        """The polyhedron's: ΣZ = ⟨weights, iterate.Z⟩, and they vanish where Z must."""
+        return self._folding.fold(self._shrink * self.lifted.pairs.compatible).astype(dtype)
 
     def _multiplier(self) -> Array:
-        R = self.cost - self.iterate.W
+        R = self._folding.unfold(self.cost - self.iterate.W)
         R /= self._shrink
         R *= self.unit
         return R
-
-
-def slack(lifted: Lifted, start: Start) -> Array:
-    """W, which is PSD on the face."""
-    return lifted.cost - start.level / lifted.pairs.size**2 - start.R
-
-
-def stiffness(lifted: Lifted, start: Start) -> Array:
-    """The diagonal of W on the face, relative to its mean: how dear it is to move each x[p]."""
-    W, normals = slack(lifted, start), lifted.pairs.face.normals
-    pulled = W @ normals
-    diagonal = W.diagonal() - np.sum((2 * pulled - normals @ (normals.T @ pulled)) * normals, 1)
-    diagonal = np.maximum(diagonal, 0)
-    return diagonal / (diagonal.mean() or 1)
 
 
 def _barycentre(pairs: Pairs) -> Array:
@@ -171,13 +157,6 @@ def _scale(lifted: Lifted, start: Start, power: float) -> Array:
     return scale / np.exp(np.log(scale).mean())
 
 
-def on_face(M: Array, normals: Array) -> Array:
-    """The projection of a symmetric M onto the matrices that the normals annihilate."""
-    pulled = normals.T @ M
-    half = M / 2 - normals @ (pulled - (pulled @ normals / 2) @ normals.T)
-    return half + half.T
-
-
 @kernel(fastmath=True)
 def _project(Y: Array, weights: Array, total: float, threshold: float) -> float:
     """Project Y onto Y ≥ 0 with ⟨weights, Y⟩ = total, and Y = 0 where the weight is.
@@ -189,7 +168,7 @@ def _project(Y: Array, weights: Array, total: float, threshold: float) -> float:
         excess, slope, t = -total, 0.0, real(threshold)
         for p in range(len(Y)):
             mass, spread = zero, zero
-            for q in range(len(Y)):
+            for q in range(Y.shape[1]):
                 weight = weights[p, q]
                 above = Y[p, q] - t * weight
                 mass += weight * max(above, zero)
@@ -200,7 +179,7 @@ def _project(Y: Array, weights: Array, total: float, threshold: float) -> float:
             break
     t = real(threshold)
     for p in range(len(Y)):
-        for q in range(len(Y)):
+        for q in range(Y.shape[1]):
             weight = weights[p, q]
             Y[p, q] = max(Y[p, q] - t * weight, zero) if weight > zero else zero
     return threshold

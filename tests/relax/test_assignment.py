@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 from scipy.optimize import linear_sum_assignment
 
-from relax.assignment.certificate import Certificate, Lifted
+from relax.assignment.certificate import Certificate
+from relax.assignment.lifted import Lifted, on_face
 from relax.assignment.matching import cheapest_assignment, supported
 from relax.assignment.pairs import Pairs
 from relax.assignment.reduction import Reduction, linear_bounds
@@ -83,6 +84,17 @@ def test_any_multipliers_give_valid_bounds(spoiler):
         assert certificate.bound <= values.min()
         assert np.all(certificate.pair_bounds() <= least_by_pair(points, values))
     assert np.isfinite(certificate.bound) == np.isfinite(spoiler)
+
+
+@pytest.mark.parametrize("precision", [1e-16, 1e-7, 1e-2])
+@pytest.mark.parametrize("lowest", [0, -1e-5, -0.05, -3])
+def test_a_right_or_wrong_hint_of_precision_leaves_the_bound_valid(precision, lowest):
+    pairs = Pairs(np.ones((4, 4), bool))
+    x = vectors(pairs.allowed)[7]
+    factor = np.random.default_rng(0).normal(size=(16, 20))
+    W = on_face(factor @ factor.T, x[:, None] / 2) + lowest * np.outer(x, x) / 4
+    bound = Certificate(Lifted(pairs, (W + W.T) / 2, 0.0), np.zeros((16, 16)), 0.0, precision).bound
+    assert 4 * min(lowest, -precision * np.linalg.norm(W)) - 1e-9 <= bound <= x @ W @ x
 
 
 @pytest.mark.parametrize("first", [-50.0, 0.0, 50.0])

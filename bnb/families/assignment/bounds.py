@@ -2,8 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
-from itertools import islice
 
 import numpy as np
 
@@ -15,23 +13,12 @@ from bnb.families.bounder import Bounder, Request, opening
 from bnb.problems.assignment import QAP
 from bnb.settings import METHODS
 from bnb.tree.clock import Clock
+from relax.assignment.accurate import AccurateRelaxation
 from relax.assignment.bracketed import BracketedRelaxation
-from relax.assignment.certificate import Lifted
-from relax.assignment.relaxation import (
-    SETTLED,
-    THOROUGH,
-    AssignmentRelaxation,
-    Start,
-    on_face,
-    slack,
-)
+from relax.assignment.lifted import Lifted, Start, on_face, slack
 from relax.splitting import Progress
 
-RESCALE = 3  # rounds before the splitting's scaling is renewed; each later stretch is twice as long
-EARLY = 9  # rounds in which the eigenvectors still turn quickly
-PROOF = 4  # rounds between two proofs, until the bound nears the estimate
 FOREIGN = 100  # a warm start this many times too large is from other data, and is ignored
-NEAR = 1.5  # from this multiple of the tolerance on, every round is proved
 
 
 def relaxations(problem: QAP) -> dict[str, tuple[str, ...]]:
@@ -51,7 +38,7 @@ class _Bounder:
     ) -> None:
         self._objective, self._region = objective, region
         self._request, self._clock = request, clock
-        self._relaxation: AssignmentRelaxation | BracketedRelaxation | None = None
+        self._relaxation: AccurateRelaxation | BracketedRelaxation | None = None
 
     def run(self) -> Iterator[Progress]:
         region, request = self._region, self._request
@@ -66,38 +53,15 @@ class _Bounder:
         if self._clock.expired():
             return
         lifted = self._objective.lift(region)
+        start, tolerance = self._inherited(lifted), request.tolerance
         if request.method == "splitting":
-            yield from self._split(lifted)
-            return
-        self._relaxation = BracketedRelaxation(
-            lifted, self._inherited(lifted), request.method, request.tolerance, request.penalty
-        )
+            self._relaxation = AccurateRelaxation(lifted, start, tolerance)
+        else:
+            self._relaxation = BracketedRelaxation(
+                lifted, start, request.method, tolerance, request.penalty
+            )
+        del start
         yield from self._relaxation.rounds(self._clock.expired)
-
-    def _split(self, lifted: Lifted) -> Iterator[Progress]:
-        start = self._inherited(lifted)
-        rounds, iterations, stretch = 0, 0, RESCALE
-        best, near, sharp = -math.inf, False, False
-        while True:
-            pace = THOROUGH if rounds < EARLY else SETTLED
-            self._relaxation = AssignmentRelaxation(lifted, start, pace)
-            start, done, planned = None, iterations, rounds + stretch
-            if sharp:
-                self._relaxation.sharpen()
-            for progress in islice(self._relaxation.rounds(self._clock.expired), stretch):
-                rounds, iterations = rounds + 1, done + progress.iterations
-                if near or rounds % PROOF == 1 or self._clock.expired():
-                    bound, loss = _proved(self._relaxation)
-                    allowance = self._request.tolerance * abs(bound)
-                    near = abs(progress.estimate - bound) <= NEAR * allowance
-                    if not sharp and (sharp := loss > max(allowance / 4, bound - best)):
-                        self._relaxation.sharpen()
-                    best = max(best, bound)
-                yield replace(progress, iterations=iterations, bound=best)
-            if rounds < planned or self._clock.expired():
-                return
-            start, stretch = self._relaxation.snapshot(), 2 * stretch
-            self._relaxation = None  # so that two never share the memory
 
     def matrices(self) -> tuple[Array | None, Array | None]:
         if self._region is None or self._relaxation is None:
@@ -128,10 +92,3 @@ class _Bounder:
         start = Start(Z, R, *map(float, warm["scalars"]))
         foreign = np.abs(slack(lifted, start)).max() > FOREIGN * np.abs(lifted.cost).max()
         return None if foreign or np.abs(Z).max() > FOREIGN else start
-
-
-def _proved(relaxation: AssignmentRelaxation) -> tuple[float, float]:
-    """The bound, and what rounding in the iterate has cost it."""
-    with np.errstate(all="ignore"):
-        certificate = relaxation.certificate()
-        return certificate.bound, certificate.hope - certificate.bound

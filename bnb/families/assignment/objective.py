@@ -7,11 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from bnb.arrays import Array
+from bnb.families.assignment.automorphisms import automorphisms
 from bnb.families.assignment.region import Region
-from bnb.families.assignment.symmetry import orbits
+from bnb.families.assignment.symmetry import Symmetry
 from bnb.tree.incumbent import common_step
 from heuristics.assignment import Costs
-from relax.assignment.certificate import Lifted
+from relax.assignment.lifted import Lifted
 from relax.assignment.reduction import Reduction, linear_bounds
 from relax.rounding import TINY, gamma
 
@@ -42,9 +43,9 @@ class Objective(ABC):
     def for_search(self, allowed: Array) -> Costs:
         """The same cost, as the heuristics take it."""
 
-    def orbits(self, region: Region) -> Array:
-        """For each pair, the least name that a symmetry of the cost and the region maps it to."""
-        return np.arange(self.linear.size).reshape(self.linear.shape)
+    def symmetry(self, region: Region) -> Symmetry:
+        """What is known to change neither the cost nor the region."""
+        return Symmetry(len(self.linear), [], [])
 
     def cheap_pair_bounds(self, region: Region) -> Array:
         """Gilmore and Lawler's bound on the assignments that use each of `region.pairs`."""
@@ -70,7 +71,8 @@ class Objective(ABC):
         names, taken = region.names, region.taken
         linear = self.linear.flat[names] + 2 * self.block(taken, names).sum(axis=0)
         cost = region.pairs.homogenized(self.block(names, names), linear, self._total(taken))
-        return Lifted(region.pairs, cost, self._error(region.allowed))
+        involutions = self.symmetry(region).involutions(names)
+        return Lifted(region.pairs, cost, self._error(region.allowed), involutions)
 
     def _total(self, names: Array) -> float:
         return float(np.sum(self.block(names, names).sum(axis=1) + self.linear.flat[names]))
@@ -112,10 +114,11 @@ class Product(Objective):
         flow, distance, absent = self.flow * hollow, self.distance * hollow, np.zeros((0, 0))
         return Costs(self._alone, allowed.copy(), flow, distance, absent, absent.astype(np.int64))
 
-    def orbits(self, region: Region) -> Array:
+    def symmetry(self, region: Region) -> Symmetry:
         marks = np.where(region.allowed, self.linear, np.inf)
-        facilities, locations = orbits(self.flow, marks), orbits(self.distance, marks.T)
-        return facilities[:, None] * len(marks) + locations
+        return Symmetry(
+            len(marks), automorphisms(self.flow, marks), automorphisms(self.distance, marks.T)
+        )
 
     def cheap_pair_bounds(self, region: Region) -> Array:
         """The least scalar product pairs ascending flows with descending distances."""

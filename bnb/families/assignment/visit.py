@@ -20,7 +20,8 @@ from bnb.tree.incumbent import Incumbent
 from relax.assignment.bracketed import BracketedRelaxation
 from relax.assignment.certificate import Certificate
 from relax.assignment.inheritance import bequest, inherit
-from relax.assignment.relaxation import AssignmentRelaxation, stiffness
+from relax.assignment.lifted import stiffness
+from relax.assignment.relaxation import AssignmentRelaxation
 from relax.patience import Patience
 from relax.splitting import Progress
 
@@ -65,7 +66,7 @@ class Visit:
     @cached_property
     def orbits(self) -> Array:
         """Pairs are deleted by whole orbits, so these hold for as long as the visit lasts."""
-        return self.objective.orbits(self.region)
+        return self.objective.symmetry(self.region).orbits()
 
     def run(self) -> Step:
         if self.warm is None and len(self.region.names):

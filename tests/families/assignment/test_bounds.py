@@ -45,3 +45,12 @@ def test_a_problem_without_choice_needs_no_iteration():
 def test_nug12_has_the_known_bound(public_data):
     result = bnb.bound(bnb.read(public_data / "qaplib" / "nug12.dat"), tolerance=1e-4)
     assert np.ceil(result.bound) == 568
+
+
+@pytest.mark.parametrize("tolerance", [1e-4, 1e-6])
+def test_a_converged_bound_is_within_the_tolerance_of_a_far_more_accurate_one(instances, tolerance):
+    problem = bnb.read(instances / "floor12.dat")
+    result, accurate = (bnb.bound(problem, tolerance=t) for t in (tolerance, 1e-8))
+    assert result.status == "converged"
+    assert accurate.history[-1].residual < 1e-5
+    assert result.bound >= accurate.estimate * (1 - 1.1 * tolerance)

@@ -1,36 +1,60 @@
-from itertools import permutations
-
 import numpy as np
 import pytest
 
-from bnb.families.assignment.symmetry import orbits
-from tests.assignments import grid, ring
+import bnb
+from bnb.families.assignment import symmetry
+from bnb.families.assignment.planning import objective_of, region_of
+from relax.assignment.folding import Folding
+from tests.assignments import enumerated, grid, instance, ring
 
 
-@pytest.mark.parametrize("seed", range(30))
-def test_orbits_are_those_of_all_automorphisms(seed):
-    rng = np.random.default_rng(seed)
-    directed = np.roll(np.eye(6), 2, axis=0)
-    matrix = [grid(6), ring(6), directed, rng.random((6, 6)) < 0.12][seed % 4].astype(float)
-    marks = (rng.random((6, 2)) < 0.1).astype(float)
-    group = [
-        image
-        for image in map(list, permutations(range(6)))
-        if np.array_equal(marks[image], marks) and np.array_equal(matrix[image][:, image], matrix)
-    ]
-    assert orbits(matrix, marks).tolist() == np.min(group, axis=0).tolist()
+def lifted(problem):
+    return objective_of(problem).lift(region_of(problem))
 
 
-def test_regular_graphs_that_refinement_cannot_tell_apart_stay_apart():
-    matrix = np.zeros((12, 12))
-    matrix[:6, :6], matrix[6:9, 6:9], matrix[9:, 9:] = ring(6), ring(3), ring(3)
-    assert orbits(matrix, np.zeros((12, 1))).tolist() == [0] * 6 + [6] * 6
+def manhattan(rows, columns):
+    places = np.transpose(np.divmod(np.arange(rows * columns), columns))
+    return np.abs(places[:, None] - places).sum(axis=2)
 
 
-def test_huge_groups_are_never_listed():
-    corners, marks = np.arange(64), np.zeros((64, 1))
-    cube = np.array([[(u ^ v).bit_count() for u in range(64)] for v in range(64)], float)
-    assert not orbits(cube, marks).any()
-    marks[0] = 1
-    assert orbits(cube, marks).tolist() == (2 ** cube[0] - 1).tolist()
-    assert orbits(np.zeros((64, 64)), marks).tolist() == np.minimum(corners, 1).tolist()
+@pytest.mark.parametrize(
+    ("distance", "fixed", "count"),
+    [
+        (manhattan(4, 5), None, 2),
+        (manhattan(5, 5), None, 2),
+        (manhattan(5, 5), {0: 6}, 1),
+        (manhattan(5, 5), {0: 1}, 0),
+        (ring(14), None, 2),
+        (grid(6), None, 0),
+    ],
+)
+def test_the_involutions_commute_and_keep_the_cost(distance, fixed, count):
+    flow = np.random.default_rng(0).integers(0, 9, distance.shape)
+    for problem in [bnb.QAP(flow, distance, fixed=fixed)] + [bnb.QAP(distance, flow)] * (not fixed):
+        cost, involutions = lifted(problem).cost, lifted(problem).involutions
+        assert len(involutions) == count
+        folding = Folding(len(cost), involutions)
+        assert np.allclose(folding.unfold(folding.fold(cost)), cost)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("kind", ["grid", "twins"])
+def test_folding_changes_neither_the_bound_nor_the_optimum(monkeypatch, kind, seed):
+    problem = instance(kind, 6 + 2 * (seed % 2), seed)
+    whole = bnb.bound(problem)
+    monkeypatch.setattr(symmetry, "LEAST_BLOCK", 1)
+    assert len(lifted(problem).involutions) >= 2
+    folded = bnb.bound(problem)
+    assert folded.status == whole.status == "converged"
+    assert folded.bound == pytest.approx(whole.bound, rel=2e-6)
+    result = bnb.solve(problem, settings=bnb.Settings(heuristics=False))
+    assert result.objective == result.bound == enumerated(problem)[1].min()
+
+
+def test_a_warm_start_without_the_symmetry_does_no_harm(monkeypatch):
+    monkeypatch.setattr(symmetry, "LEAST_BLOCK", 1)
+    problem = instance("grid", 6, 0)
+    result = bnb.bound(problem, warm_start=bnb.bound(instance("integer", 6, 0)))
+    assert result.status == "converged"
+    assert result.bound == pytest.approx(bnb.bound(problem).bound, rel=2e-6)
+    assert result.X[0, 1:].sum() == pytest.approx(6, rel=1e-3)
