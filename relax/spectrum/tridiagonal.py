@@ -12,16 +12,16 @@ from relax.rounding import UNIT
 
 PASSES = 120  # the most for the eigenvalues; bisection alone needs about 50
 CONVERGED = 1e-15  # a shorter step is rounding noise
-NONZERO = 1e-100  # added to each pivot
+NONZERO = 1e-100  # moves each pivot off zero
 
 
 @kernel()
 def positive_eigenvalues(diagonal: Array, off: Array) -> Array:
     """In ascending order, by Newton's method on det(T - x I) inside shrinking brackets."""
     n, pivot, count = len(diagonal), 1.0, 0
-    for k in range(n):
-        pivot = diagonal[k] - off[k] * off[k] / pivot + NONZERO
-        count += pivot > 2 * NONZERO
+    for k in range(n):  # a zero pivot must count as negative here, and act so on the next one
+        pivot = diagonal[k] - off[k] * off[k] / pivot - NONZERO
+        count += pivot > 0
     work = aligned_zeros(9, padded(count), diagonal.dtype)
     x, below, slope, low, high, stride, values = (
         work[0], work[1], work[2], work[5], work[6], work[7], work[8]
@@ -33,7 +33,7 @@ def positive_eigenvalues(diagonal: Array, off: Array) -> Array:
         _evaluate(diagonal, off, work, left)
         for j in range(left if turn < 3 else 0):  # at first, each point informs all the brackets
             passed = int(below[j]) - (n - count)
-            if passed < count:
+            if 0 <= passed < count:
                 low[passed] = max(low[passed], x[j])
             if passed > 0:
                 high[passed - 1] = min(high[passed - 1], x[j])

@@ -48,6 +48,8 @@ HARD = {
     "close": with_spectrum(1 + 10.0 ** -np.arange(1, 18)),
     "graded": with_spectrum((-2.0) ** -np.arange(50)),
     "Wilkinson": np.diag(np.abs(np.arange(-20.0, 21))) + np.eye(41, k=1) + np.eye(41, k=-1),
+    "swap": np.array([[0.0, 1], [1, 0]]),
+    "path": np.eye(12, k=1) + np.eye(12, k=-1),
     "torus": nx.to_numpy_array(nx.grid_2d_graph(6, 6, periodic=True)),
     "blocks": np.kron(np.eye(5), with_spectrum(np.arange(-3.0, 5))),
 }
