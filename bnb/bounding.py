@@ -79,7 +79,7 @@ def _run(problem: Problem, request: Request, clock: Clock, log: Log) -> BoundRes
     sign = -1 if problem.maximize else 1
     floor, penalized = tolerance_for(problem, 0).floor, request.penalty not in (None, math.inf)
     stopping = Stopping(request.tolerance, sign * problem.offset, floor, penalized)
-    bounder = _family(problem).bounder(problem, request, clock)
+    bounder = _bounds_of(problem).bounder(problem, request, clock)
     history: list[Iteration] = []
     best, printed, status = -math.inf, 0.0, None
     for progress in bounder.run():
@@ -146,13 +146,13 @@ def _print(iteration: Iteration, log: Log) -> float:
     return iteration.seconds
 
 
-def _family(problem: Problem) -> ModuleType:
-    return import_module(f"bnb.families.{problem._family}")
+def _bounds_of(problem: Problem) -> ModuleType:
+    return import_module(f"bnb.families.{problem._family}.bounds")
 
 
 def _method_for(problem: Problem, relaxation: str, method: str) -> str:
     """The default stands for the relaxation's first method, which is not always the splitting."""
-    offered = _family(problem).relaxations(problem)
+    offered = _bounds_of(problem).relaxations(problem)
     if not isinstance(relaxation, str) or relaxation not in offered:
         raise InputError(
             f"the relaxation {relaxation!r} does not apply to this {type(problem).__name__};"

@@ -53,7 +53,8 @@ class Plan:
 
 
 def presolve(problem: Problem, options: Options, clock: Clock) -> Plan:
-    return import_module(f"bnb.families.{problem._family}").plan(problem, options, clock)
+    planning = import_module(f"bnb.families.{problem._family}.planning")
+    return planning.plan(problem, options, clock)
 
 
 def tolerance_for(problem: Problem, gap: float | None) -> Tolerance:

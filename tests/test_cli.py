@@ -112,14 +112,8 @@ def test_a_plain_solve_loads_no_library_that_it_does_not_use(instances):
     done = subprocess.run(command, capture_output=True, text=True, cwd=ROOT, check=True)
     loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "numba" in loaded
-    assert not loaded & {
-        "clarabel",
-        "highspy",
-        "joblib",
-        "matplotlib",
-        "networkx",
-        "scipy.optimize",
-    }
+    unused = {"clarabel", "highspy", "joblib", "matplotlib", "networkx", "scipy.optimize"}
+    assert not loaded & {*unused, "relax.lagrangian"}
 
 
 def test_a_public_instance(capsys, public_data):

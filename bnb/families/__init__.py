@@ -1,10 +1,10 @@
-"""One module a kind of search space: its presolve, root, relaxation, branching and heuristics.
+"""One package a kind of search space: its presolve, root, relaxation, branching and heuristics.
 
-A problem's `_family` names the module. For `solve` it offers
+A problem's `_family` names the package. For `solve`, its module `planning` offers
 
     plan(problem, options, clock) -> Plan
 
-and for `bound`, with the types of `bnb.families.bounder`,
+and for `bound`, with the types of `bnb.families.bounder`, its module `bounds` offers
 
     relaxations(problem) -> {name: methods}    those that apply to this problem
     bounder(problem, request, clock) -> Bounder

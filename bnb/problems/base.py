@@ -15,7 +15,7 @@ FEASIBILITY = 1e-6  # the largest violation of a point that counts as a solution
 class Problem(ABC):
     """Minimize or maximize an objective over `size` variables."""
 
-    _family: ClassVar[str]  # the module under bnb.families that solves it
+    _family: ClassVar[str]  # the package under bnb.families that solves it
     _notes: tuple[str, ...] = ()  # on how its file was read
     size: int
     maximize: bool

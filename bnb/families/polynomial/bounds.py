@@ -34,7 +34,8 @@ def relaxations(problem: Polynomial) -> dict[str, tuple[str, ...]]:
 def bounder(problem: Polynomial, request: Request, clock: Clock) -> Bounder:
     tree = request.relaxation == "cuts"
     if tree and request.order is None and (quadratic := as_quadratic(problem)) is not None:
-        return import_module(f"bnb.families.{quadratic._family}").bounder(quadratic, request, clock)
+        bounds = import_module(f"bnb.families.{quadratic._family}.bounds")
+        return bounds.bounder(quadratic, request, clock)
     if (model := bounded(problem, clock)) is None:
         return Settled(math.inf)
     box = model.lower, model.upper

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import bnb
-from bnb.families.polytope import plan
 from bnb.families.polytope.packing import family
+from bnb.families.polytope.planning import plan
 from bnb.settings import Options
 from bnb.tree.clock import Clock
 from bnb.tree.incumbent import Incumbent, Tolerance
