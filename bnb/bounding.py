@@ -69,6 +69,8 @@ def bound(
 
     with running(clock, log):
         log.say(f"{repr(problem).strip('<>')}; {relaxation} by {method}")
+        for note in problem._notes:
+            log.say(note)
         if len(requests) == 1:
             return _run(problem, requests[0], clock, log)
         return sweep(partial(_run, problem), requests, workers, clock, log)

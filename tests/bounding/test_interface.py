@@ -211,3 +211,8 @@ def test_the_command_prints_json_and_saves(instances, tmp_path, capsys):
 def test_the_library_is_silent(capsys):
     assert "converged" in str(bnb.bound(TRIANGLE))
     assert capsys.readouterr() == ("", "")
+
+
+def test_the_log_says_how_the_file_was_read(instances, capsys):
+    bnb.bound(bnb.read(instances / "sites5.csv"), verbose=True)
+    assert "x'Qx over binary x" in capsys.readouterr().err
