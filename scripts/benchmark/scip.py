@@ -82,7 +82,25 @@ def _quadratic(model: Model, problem: Any) -> Any:
             _constrain(model, _linear(row, x), lb, ub)
     for q in problem.quadratic_constraints:
         _constrain(model, _form(q.Q, x) + _linear(q.c, x), q.lb, q.ub)
+    if all(variable.vtype() == "BINARY" for variable in x):
+        return _linearized(model, problem, x) + _linear(problem.c, x)
     return _form(problem.Q, x) + _linear(problem.c, x)
+
+
+def _linearized(model: Model, problem: Any, x: list[Any]) -> Any:
+    """The standard linearization of a binary objective, which SCIP solves faster than its own.
+
+    Each product gets a variable, limited only on the side that the objective pushes it to.
+    """
+    terms = []
+    for i, j, value in _products(problem.Q):
+        y = x[i] if i == j else model.addVar(f"y{i}_{j}", ub=1)
+        if i != j and (value > 0) == problem.maximize:
+            model.addConss([y <= x[i], y <= x[j]])
+        elif i != j:
+            model.addCons(y >= x[i] + x[j] - 1)
+        terms.append(value * y)
+    return quicksum(terms)
 
 
 def _polynomial(model: Model, problem: Any) -> Any:
@@ -150,9 +168,14 @@ def _constrain(model: Model, expression: Any, lb: float, ub: float) -> None:
 
 
 def _form(Q: Any, x: list[Any]) -> Any:
+    return quicksum(value * x[i] * x[j] for i, j, value in _products(Q))
+
+
+def _products(Q: Any) -> list[tuple[int, int, float]]:
+    """The terms of xᵀQx, with i ≤ j."""
     entries = sparse.coo_array(sparse.triu(Q) + sparse.tril(Q, -1).T)
     triplets = zip(entries.row, entries.col, entries.data.tolist(), strict=True)
-    return quicksum(value * x[i] * x[j] for i, j, value in triplets if value)
+    return [(i, j, value) for i, j, value in triplets if value]
 
 
 def _linear(c: np.ndarray, x: Iterable[Any]) -> Any:
