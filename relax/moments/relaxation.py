@@ -19,6 +19,7 @@ from relax.splitting import Iterate
 
 SIGMA_RATIO = 0.3  # σ follows this multiple of ‖W‖ / ‖Z‖; larger favours Z over the bound
 SIGMA_SHARE = 0.5  # how fast it follows
+SETTLING = 20  # rounds after which it follows ever more slowly, or it would keep Z swinging
 SIGMA_RANGE = (1e-4, 1e4)
 ROUGH = (0.1, 6)  # the factor on the residual, and the most steps, of one projection
 FINE = (1e-3, 20)  # the same where a certificate spreads its residual over the blocks
@@ -51,6 +52,7 @@ class CubeMoments:
         self._Y = (layout.A @ self.y).astype(np.float32)
         self.iterate = Iterate(self._Y.copy(), np.zeros_like(self._Y), SIGMA_RATIO)
         self._last: Iterate | None = None
+        self._rounds = 0
 
     def project(self, target: Array, sigma: float) -> Array:
         target -= self._Y
@@ -74,8 +76,8 @@ class CubeMoments:
         if self._last is not None:
             drift = _ratio(iterate.W - self._last.W, iterate.Z - self._last.Z)
             target = max(target, math.sqrt(target * drift))
-        self._last = replace(iterate)
-        iterate.steer(target, SIGMA_SHARE, SIGMA_RANGE)
+        self._last, self._rounds = replace(iterate), self._rounds + 1
+        iterate.steer(target, SIGMA_SHARE * min(1, SETTLING / self._rounds), SIGMA_RANGE)
         self._Y = (self.layout.A @ self.y).astype(iterate.Z.dtype)
 
     def _pull(self, flat: Array) -> Array:

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import bnb
+from bnb.generators import generate
 from tests.polynomials import integer_problem, mixed_problem, random_terms, ranked
 
 METHODS = ["splitting", "bisection", "newton"]
@@ -32,6 +33,13 @@ def test_bounds_hold_under_constraints(seed, relaxation, method):
     problem = integer_problem(seed)
     best, result = ranked(problem)[1][0], bnb.bound(problem, relaxation, method, tolerance=1e-2)
     assert 0 <= (best - result.bound) * (-1) ** problem.maximize < np.inf
+
+
+def test_the_splitting_converges_where_the_relaxation_is_exact(tmp_path):
+    (path := tmp_path / "arrow.pip").write_text(generate("arrow", 20, seed=2))
+    problem = bnb.read(path)
+    result, optimum = bnb.bound(problem), bnb.solve(problem).objective
+    assert result.status == "converged" and optimum - 1e-4 < result.bound <= optimum
 
 
 def test_the_penalty_enforces_an_inequality():
