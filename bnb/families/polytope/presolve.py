@@ -12,8 +12,8 @@ from bnb.families.polytope.region import Region
 from bnb.families.polytope.rows import tidy_rows, without_redundant_rows
 from bnb.tree.clock import Clock
 from relax.certificate import Slack, certified_bound
+from relax.enclosure import OpenEnd, each_term, enclosure
 from relax.linear import linear_bound
-from relax.rounding import gamma
 
 MOST_OPTIONAL = 3e8  # variables·rows·entries beyond which finite bounds are left as they are
 TOUCHING = 1e-6  # a bound that a feasible point comes this close to, by its range, cannot improve
@@ -91,20 +91,15 @@ def _by_programs(model: Model, clock: Clock) -> Model | None:
         if status == Status.kInfeasible:
             return _refuted(model, highs.farkas, sides)
         if status == Status.kOptimal and (x := highs.x) is not None:
-            found.append((chosen, c, highs.duals))
-            guess[chosen] = np.maximum(guess[chosen], _each(c @ x, chosen, ends))
+            found.append((chosen, highs.duals))
+            guess[chosen] = np.maximum(guess[chosen], each_term(c @ x, chosen, ends))
             wanted &= np.array([x, -x]) > ends + near
         elif needed and chosen.sum() == 1:
             raise UnboundedVariable(int(np.argmax(c != 0)))
-
-    # Certify within a wider box. If the polytope stays off that box's new walls, then it is
-    # convex and so lies inside.
-    walls = np.where(endless, guess - 1 - np.abs(guess), ends)
-    for chosen, c, duals in found:
-        proved = linear_bound(c, model.A, *sides, walls[0], -walls[1], duals)
-        ends[chosen] = np.maximum(ends[chosen], _each(proved, chosen, ends))
-    for _, index in np.argwhere(endless & ~(ends > walls))[:1]:
-        raise UnboundedVariable(int(index))
+    try:
+        ends = enclosure(model.A, np.array(sides), ends, guess, found)
+    except OpenEnd as error:
+        raise UnboundedVariable(error.index) from None
     region = Region.whole(model).within(model, ends[0], -ends[1])
     if np.any(region.lower > region.upper):
         return None
@@ -117,14 +112,6 @@ def _objectives(endless: Array, wanted: Array) -> Iterator[Array]:
         yield half
     for place in np.flatnonzero(endless | wanted):
         yield np.arange(endless.size).reshape(endless.shape) == place
-
-
-def _each(least: float, chosen: Array, ends: Array) -> Array:
-    """From a lower bound on the sum of the chosen terms, one on each."""
-    if chosen.sum() == 1:
-        return np.array([least])
-    most = -ends[::-1][chosen]
-    return least - most.sum() + most - gamma(len(most) + 2) * (abs(least) + np.abs(most).sum())
 
 
 def _refuted(model: Model, farkas: Array | None, sides: tuple[Array, Array]) -> Model | None:
