@@ -5,31 +5,31 @@ With v = (1, z), the matrix Z stands for v vᵀ and C is the cost. The polyhedro
 The splitting runs in a moving frame, while rows, multipliers and proofs all refer to z.
 """
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
+from scipy.linalg import lapack
 
 from relax.certificate import Slack
 from relax.face import Face
 from relax.kernels import Array
-from relax.polyhedra.frame import Frame
+from relax.polyhedra.frame import SCALE, Frame
 from relax.polyhedra.hildreth import Hildreth
+from relax.polyhedra.hildreth.rows import RowBlock
 from relax.polyhedra.pool import Cuts, Pool
 from relax.polyhedra.rows import Rows
 from relax.psd import PsdCone
 from relax.splitting import Iterate
 
-SCALE = 2.5  # of the frame: larger decouples the cuts, but the mean moves more slowly
-RECENTRE = 0.6  # share of the way that the centre moves to the mean in each round
-RESCALE = 0.3  # the same for its scales, on a log scale
-EVENNESS = 0.3  # larger keeps the scales closer together
 FIRST_SIGMA = 2.0  # in units of ‖C‖ / n
 SIGMA_RATIO = 0.8  # σ follows this multiple of ‖ΔW‖ / ‖ΔZ‖; larger favours Z over the bound
 SIGMA_SHARE = 0.2  # how fast it follows
 SIGMA_RANGE = (1e-3, 1e3)  # relative to the first σ
 VIOLATION = {4: 1e-3, 8: 1e-6}  # the least that adds a cut, by the bytes in the iterate's floats
 FREE_ENTRIES = 10_000  # sweeping this many costs less than Python's share of an iteration
+BLOCK_ENTRIES = 500  # what the call of one block costs, in the same unit
 MOST_SWEEPS = 8
 ROW_SWEEPS = 3  # cuts from one row of the problem overlap, so one sweep projects them poorly
 LATE_ROUNDS = 50  # from which one sweep may circle the optimum instead of reaching it
@@ -65,6 +65,8 @@ class Start:
 class CubeRelaxation:
     """A `Relaxation` of a `Cube`, together with its `iterate`."""
 
+    least_sweeps = 1  # of Hildreth's method in an iteration
+
     def __init__(
         self, cube: Cube, start: Start | None, largest_clique: int, rng: np.random.Generator
     ) -> None:
@@ -86,35 +88,38 @@ class CubeRelaxation:
         else:
             Z, W, sigma = start.Z, start.W / self.unit, start.sigma / self.unit
             self._structural = start.structural
-        self._frame = Frame.of(np.clip(Z[0, 1:], -1, 1), _balanced(Z, W.diagonal()[1:]))
+        self._frame = Frame.around(Z, W)
         Z, W = self._frame.inverse().push(Z), self._frame.pull(W)
         sigma = float(np.clip(sigma, *self._sigma_limits))
         self.iterate = Iterate(Z.astype(np.float32), W.astype(np.float32), sigma)
         self._assemble(self.iterate)
 
     def project(self, target: Array, sigma: float) -> Array:
+        self._collected = False
         return self._hildreth.project(target, self._sweeps)
 
     def dual(self, iterate: Iterate) -> tuple[float, list[Slack]]:
-        cube = self.cube
-        value, S = self._rows.subtract_from(cube.cost, self._hildreth.multipliers)
-        value = float(np.nextafter(value + S[0, 0], -np.inf))
+        self._collect()
+        cube, pool = self.cube, self._pool
+        value, S = self._structure.subtract_from(cube.cost, self._structural)
+        for kind, cuts in pool.cuts.items():
+            if len(cuts):
+                more, S = pool.rows(kind).subtract_from(S, cuts.multipliers)
+                value = math.nextafter(value + more, -math.inf)
+        value = math.nextafter(value + S[0, 0], -math.inf)
         S[0, 0] = 0  # a large constant would inflate every error that scales with ‖S‖
         slack = Slack(S, len(S), cube.face, exact_trace=bool(cube.binary.all()), anchored=True)
-        return float(np.nextafter(value - cube.error, -np.inf)), [slack]
+        return math.nextafter(value - cube.error, -math.inf), [slack]
 
     def refine(self, iterate: Iterate) -> None:
         self._collect()
         self._rounds += 1
-        Z = self._frame.push(iterate.Z)
         if self._largest:
+            Z = self._frame.push(iterate.Z)
             largest = self._largest if self._rounds >= EARLY_ROUNDS else min(self._largest, 3)
             self._pool.separate(Z, largest, VIOLATION[Z.itemsize], self._rng)
         iterate.steer(SIGMA_RATIO * self._drift(iterate), SIGMA_SHARE, self._sigma_limits)
-        centre = self._frame.centre[1:]
-        scale = self._frame.scale[1:]
-        scale = scale * (_balanced(Z, iterate.W.diagonal()[1:] / scale**2) / scale) ** RESCALE
-        self._move_to(Frame.of(centre + RECENTRE * (np.clip(Z[0, 1:], -1, 1) - centre), scale))
+        self._move_to(self._frame.following(iterate.Z, iterate.W))
         self._assemble(iterate)
 
     def moments(self) -> Array:
@@ -125,12 +130,16 @@ class CubeRelaxation:
         """Everything that a later relaxation of this cube, or of a part of it, starts from."""
         self._collect()
         W = self._frame.inverse().pull(self.iterate.W.astype(float)) * self.unit
-        cuts = {kind: cuts.active() for kind, cuts in self._pool.cuts.items()}
+        cuts = dict(self._pool.cuts)
         return Start(self.moments(), W, self.iterate.sigma * self.unit, self._structural, cuts)
 
     def _collect(self) -> None:
-        multipliers = self._hildreth.multipliers
-        self._structural, self._pool.multipliers = np.split(multipliers, [len(self._structural)])
+        """Take the multipliers from the projection, and drop the idle cuts from the pool."""
+        if not self._collected:
+            self._structural = self._unit_weight * self._structure_block.weights
+            for kind, (keys, block) in self._blocks.items():
+                self._pool.cuts[kind] = Cuts(keys, self._unit_weight * block.weights).active()
+            self._collected = True
 
     def _drift(self, iterate: Iterate) -> float:
         """‖ΔW‖ / ‖ΔZ‖ over the last round."""
@@ -138,9 +147,8 @@ class CubeRelaxation:
         return float(np.linalg.norm(iterate.W - W)) / (float(np.linalg.norm(iterate.Z - Z)) + 1e-30)
 
     def _move_to(self, frame: Frame) -> None:
-        change = self._frame.inverse().after(frame)
-        self.iterate.Z = change.inverse().push(self.iterate.Z)
-        self.iterate.W = change.pull(self.iterate.W)
+        self.iterate.Z = self._frame.within(frame).push(self.iterate.Z)
+        self.iterate.W = frame.within(self._frame).pull(self.iterate.W)
         self._frame = frame
 
     def _assemble(self, iterate: Iterate) -> None:
@@ -151,16 +159,25 @@ class CubeRelaxation:
         self.cost /= self.unit
         self.cone = PsdCone()
         if self.cube.face is not None:
-            face = Face.of(self._frame.pull_forms(self.cube.face.normals.T))
-            self.cone = PsdCone(normals=face.normals)
-        self._rows = Rows.join([self._structure, *self._pool.rows()])
+            normals = self._frame.pull_forms(self.cube.face.normals.T).T
+            self.cone = PsdCone(normals=_orthonormal(normals).astype(iterate.Z.dtype))
+        self._unit_weight = np.float64(iterate.sigma * self.unit)
+
+        def weights(multipliers: Array) -> Array:
+            return (multipliers / self._unit_weight).astype(iterate.Z.dtype)
+
+        self._structure_block = RowBlock(self._structure, self._frame, weights(self._structural))
+        self._blocks = {
+            kind: (cuts.keys, self._pool.block(kind, self._frame, weights(cuts.multipliers)))
+            for kind, cuts in reversed(self._pool.cuts.items())
+            if len(cuts)
+        }
+        blocks = [*(block for _, block in self._blocks.values()), self._structure_block]
+        self._hildreth, self._collected = Hildreth(blocks, len(self.cost)), False
         overlapping = len(self.cube.forms) or len(self.cube.rows.rhs)
         least = ROW_SWEEPS if overlapping else 1 + (self._rounds > LATE_ROUNDS)
-        self._sweeps = min(max(least, FREE_ENTRIES // len(self._rows.value)), MOST_SWEEPS)
-        multipliers = np.concatenate([self._structural, self._pool.multipliers])
-        self._hildreth = Hildreth(
-            self._rows, multipliers, self._frame, iterate.sigma * self.unit, iterate.Z.dtype
-        )
+        work = sum(block.work + BLOCK_ENTRIES for block in blocks)
+        self._sweeps = min(max(least, self.least_sweeps, FREE_ENTRIES // work), MOST_SWEEPS)
 
 
 def _structure(cube: Cube) -> Rows:
@@ -190,12 +207,7 @@ def _cost_size(cube: Cube) -> float:
     return size + cube.error or 1.0
 
 
-def _balanced(Z: Array, stiffness: Array) -> Array:
-    """Scales under which each variable's variance and entry in W are more alike."""
-    variance = np.maximum(Z.diagonal()[1:] - Z[0, 1:] ** 2, 0).astype(float) + 1e-6
-    stiffness = np.maximum(stiffness, 0) + 1e-30
-    logs = (
-        np.log((variance / variance.mean() + EVENNESS) / (stiffness / stiffness.mean() + EVENNESS))
-        / 4
-    )
-    return SCALE * np.exp(logs - logs.mean())
+def _orthonormal(columns: Array) -> Array:
+    """An orthonormal basis of the span of independent columns."""
+    reflections, factors, *_ = lapack.dgeqrf(columns)
+    return lapack.dorgqr(reflections, factors)[0]

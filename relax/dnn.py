@@ -14,8 +14,6 @@ from relax.polyhedra.pool import NEW_PRODUCTS, NEW_TRIANGLES, Cuts, Pool
 from relax.polyhedra.rows import Rows
 from relax.rounding import TINY, gamma
 
-SWEEPS = 3  # the least of Hildreth's method an iteration; one cycles near the optimum
-
 Signs = tuple[tuple[int, int], ...]
 
 # The signs (s, t) of the products (1 + s·zᵢ)(1 + t·zⱼ) ≥ 0 that each relaxation holds. The twin
@@ -28,8 +26,7 @@ SIGNS["dnn"] = (*SIGNS["full"], (-1, -1))  # and Xᵢⱼ ≥ xᵢ + xⱼ - 1
 class ThoroughRelaxation(CubeRelaxation):
     """A `CubeRelaxation` that projects well enough to converge, where a node would branch."""
 
-    def project(self, target: Array, sigma: float) -> Array:
-        return self._hildreth.project(target, max(self._sweeps, SWEEPS))
+    least_sweeps = 3  # one cycles near the optimum
 
 
 class ProductRelaxation(ThoroughRelaxation):
@@ -55,9 +52,10 @@ class _Products(Pool):
         super().__init__(pool.forms, pool.steps, pool.cuts)
         self._signs, self.cuts["pairs"] = signs, pairs
 
-    def rows(self) -> list[Rows]:
-        others = Pool(self.forms, self.steps, self.cuts).rows()
-        return [*others, *(_pair_row(*self.forms[key]) for key in self.cuts["pairs"].keys)]
+    def rows(self, kind: str) -> Rows:
+        if kind == "pairs":
+            return Rows.join([_pair_row(*self.forms[key]) for key in self.cuts[kind].keys])
+        return super().rows(kind)
 
     def separate(self, Z: Array, largest: int, least: float, rng: np.random.Generator) -> None:
         n = len(Z)
@@ -73,7 +71,7 @@ class _Products(Pool):
             found["products"] = products.violated_products(Z, self.forms, least, NEW_PRODUCTS * n)
             found["pairs"] = _most_negative(self.forms @ Z @ self.forms.T, least, n)
         for kind, keys in found.items():
-            self.cuts[kind] = self.cuts[kind].active().plus(keys)
+            self.cuts[kind] = self.cuts[kind].plus(keys)
 
 
 def _most_negative(values: Array, least: float, most: int) -> Array:

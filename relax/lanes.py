@@ -20,6 +20,7 @@ from relax.kernels import Array, kernel
 
 BYTES = 64 if binding.get_host_cpu_features().get("avx512f") else 32
 MOST_LANES = 16  # of any precision on any processor
+PLACES = 1 << 14  # that `tagged` tells apart
 
 Typed = tuple[Any, Callable[..., Any]]  # a signature, and what emits its code
 _primitive: Callable[[Callable[..., Typed]], Callable[..., Any]] = intrinsic
@@ -52,6 +53,11 @@ def aligned_zeros(rows: int, columns: int, dtype: Any) -> Array:
     storage = np.zeros(rows * columns + MOST_LANES, dtype)
     skip = (64 - np.int64(storage.ctypes.data) % 64) % 64 // storage.itemsize
     return storage[skip : skip + rows * columns].reshape(rows, columns)
+
+
+def aligned_matrix(rows: int, columns: int, dtype: Any) -> Array:
+    """The same for callers in Python, with padded rows."""
+    return aligned_zeros(rows, padded(columns), np.dtype(dtype))
 
 
 @_primitive
@@ -106,11 +112,7 @@ def total(_: Any, lanes: Any) -> Typed:
     """The sum of the lanes."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        vector, count = values[0], lanes.count
-        while count := count // 2:
-            halves = [_shuffled(builder, vector, range(k, k + count)) for k in (0, count)]
-            vector = builder.fadd(*halves)
-        return builder.extract_element(vector, cgutils.int32_t(0))
+        return _folded(builder, values[0], builder.fadd)
 
     return lanes.dtype(lanes), emit
 
@@ -124,6 +126,53 @@ def if_less(_: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Typed:
         return builder.select(builder.fcmp_ordered("<", a, b), c, d)
 
     return left(left, right, then, otherwise), emit
+
+
+@_primitive
+def maximum(_: Any, left: Any, right: Any) -> Typed:
+    """Lane by lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _larger(builder, *values)
+
+    return left(left, left), emit
+
+
+@_primitive
+def magnitude(_: Any, lanes: Any) -> Typed:
+    """Lane by lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _larger(builder, values[0], builder.fneg(values[0]))
+
+    return lanes(lanes), emit
+
+
+@_primitive
+def tagged(_: Any, lanes: Any, index: Any) -> Typed:
+    """Positive float32 lanes whose lowest bits give way to their places, counted from `index`."""
+    whole = ir.VectorType(cgutils.int32_t, lanes.count)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        first = builder.insert_element(whole(None), values[1], cgutils.int32_t(0))
+        places = builder.add(
+            _shuffled(builder, first, [0] * lanes.count), whole([*range(lanes.count)])
+        )
+        kept = builder.and_(builder.bitcast(values[0], whole), whole([-PLACES] * lanes.count))
+        return builder.bitcast(builder.or_(kept, places), values[0].type)
+
+    return lanes(lanes, types.int32), emit
+
+
+@_primitive
+def best_place(_: Any, lanes: Any) -> Typed:
+    """The place of the largest of some `tagged` lanes."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        best = _folded(builder, values[0], lambda a, b: _larger(builder, a, b))
+        return builder.and_(builder.bitcast(best, cgutils.int32_t), cgutils.int32_t(PLACES - 1))
+
+    return types.int32(lanes), emit
 
 
 def _define(operation: Callable[..., Any], instruction: str) -> None:
@@ -166,6 +215,17 @@ def _as_lanes(context: Any, builder: Any, value: Any, kind: Any, lanes: Lanes) -
     number = context.cast(builder, value, kind, lanes.dtype)
     first = builder.insert_element(context.get_constant_null(lanes), number, cgutils.int32_t(0))
     return _shuffled(builder, first, [0] * lanes.count)
+
+
+def _larger(builder: Any, left: Any, right: Any) -> Any:
+    return builder.select(builder.fcmp_ordered("<", left, right), right, left)
+
+
+def _folded(builder: Any, vector: Any, combine: Callable[[Any, Any], Any]) -> Any:
+    count = vector.type.count
+    while count := count // 2:
+        vector = combine(*(_shuffled(builder, vector, range(k, k + count)) for k in (0, count)))
+    return builder.extract_element(vector, cgutils.int32_t(0))
 
 
 def _shuffled(builder: Any, vector: Any, places: Any) -> Any:

@@ -112,7 +112,7 @@ def split(
 def _round(
     relaxation: Relaxation, iterate: Iterate, expired: Callable[[], bool], length: int
 ) -> tuple[int, float, float]:
-    """Iterate at a fixed σ, with M = Z - W / σ. Returns the count, the estimate and the residual."""
+    """Iterate at a fixed σ, with M = Z - W / σ. Returns the count, estimate and residual."""
     sigma, Z = iterate.sigma, iterate.Z
     C = (relaxation.cost / sigma).astype(Z.dtype).ravel()
     M = np.ascontiguousarray(Z - iterate.W / sigma, Z.dtype)

@@ -3,9 +3,14 @@ import itertools
 import numpy as np
 import pytest
 
+from relax.lanes import aligned_matrix
 from relax.polyhedra import cliques, products, secants
+from relax.polyhedra.clique_search import violated_cliques, violated_triangles
 from relax.polyhedra.frame import Frame
 from relax.polyhedra.hildreth import Hildreth
+from relax.polyhedra.hildreth.cliques import CliqueBlock
+from relax.polyhedra.hildreth.products import ProductBlock
+from relax.polyhedra.hildreth.rows import RowBlock
 from relax.polyhedra.pool import Cuts
 from relax.polyhedra.rows import Rows
 
@@ -25,12 +30,17 @@ def correlations(rng, n, rank=3):
     return (V @ V.T).astype(np.float32)
 
 
+def with_padding(Z):
+    padded = aligned_matrix(*Z.shape, np.float32)
+    padded[:, : len(Z)] = Z
+    return padded
+
+
 def separated(rng, n):
     Z = correlations(rng, n)
-    found = [cliques.violated_triangles(Z, 0.01, 100, n)]
+    found = [violated_triangles(with_padding(Z), 0.01, 100, n)]
     for size in 5, 7:
-        seeds = found[-1][rng.integers(len(found[-1]), size=30)]
-        found.append(cliques.violated_cliques(Z, seeds, size, 0.01, rng.integers(-n, n, 30)))
+        found.append(violated_cliques(with_padding(Z), found[-1], size, 0.01, rng.random(30)))
     return Z, np.vstack(found)
 
 
@@ -45,14 +55,15 @@ def test_separated_cliques_are_violated_valid_and_tight(seed):
     assert (least_slacks(rows, rng.uniform(-1, 1, (50, 8))) >= 0).all()
 
 
-def test_the_most_violated_triangle_is_found():
-    Z = correlations(np.random.default_rng(0), 15)
+@pytest.mark.parametrize("n", [5, 16, 17, 35])
+def test_the_most_violated_triangle_is_found(n):
+    Z = correlations(np.random.default_rng(0), n)
     least = min(
         1 + a * Z[i, j] + b * Z[i, k] + a * b * Z[j, k]
-        for i, j, k in itertools.combinations(range(15), 3)
+        for i, j, k in itertools.combinations(range(n), 3)
         for a, b in itertools.product((-1, 1), repeat=2)
     )
-    keys = cliques.violated_triangles(Z, 0.0, 1, 15)
+    keys = violated_triangles(with_padding(Z), 0.0, 1, n)
     assert slacks(cliques.clique_rows(keys), Z) == pytest.approx([least], abs=5e-3)
 
 
@@ -94,20 +105,43 @@ def test_repeated_keys_merge():
     assert merged.multipliers.tolist() == [5, 2, 0]
 
 
-def test_repeated_sweeps_reach_the_projection_in_any_frame():
-    rng, n = np.random.default_rng(0), 8
+def clique_block(rng, n, frame):
+    Z, keys = separated(rng, n)
+    fixed, alive = cliques.inherit_cliques(keys, np.array([1, 1, *range(3, n + 1)]))
+    keys = np.vstack([keys, fixed[alive]])  # in some of which the constant repeats
+    return Z, cliques.clique_rows(keys), CliqueBlock(keys, frame, np.zeros(len(keys)))
+
+
+def product_block(rng, n, frame):
+    Z, forms = correlations(rng, n), rng.standard_normal((3, n)) * (rng.random((3, n)) < 0.8)
+    forms[:, 0] = 1.5
+    keys = products.violated_products(Z, forms, 0.01, 20)
+    block = ProductBlock(keys, forms, frame, np.zeros(len(keys)))
+    return Z, products.product_rows(keys, forms), block
+
+
+def row_block(rng, n, frame):
+    Z, rows, _ = product_block(rng, n, frame)
+    return Z, rows, RowBlock(rows, frame, np.zeros(len(rows.rhs)))
+
+
+@pytest.mark.parametrize("n", [8, 19])
+@pytest.mark.parametrize("make", [clique_block, product_block, row_block])
+def test_repeated_sweeps_reach_the_projection_in_any_frame(make, n):
+    rng = np.random.default_rng(0)
+    frame = Frame.of(rng.uniform(-1, 1, n - 1), rng.uniform(1, 3, n - 1))
     index = np.arange(1, n)[:, None]
     diagonal = Rows.of(index, index, -np.ones((n - 1, 1)), -np.ones(n - 1), True)
-    Z, keys = separated(rng, n)
-    rows = Rows.join([diagonal, cliques.clique_rows(keys)])
-    frame = Frame.of(rng.uniform(-1, 1, n - 1), rng.uniform(1, 3, n - 1))
+    Z, cuts, block = make(rng, n, frame)
+    blocks, rows = [block, RowBlock(diagonal, frame, np.zeros(n - 1))], Rows.join([cuts, diagonal])
     target = frame.inverse().push(1.2 * Z.astype(float))
-    hildreth = Hildreth(rows, np.zeros(len(rows.rhs)), frame, 1.0, target.dtype)
-    for _ in range(3000):
-        Y = hildreth.project(target.copy())
+    Hildreth(blocks, n).project(target.copy(), 5)
+    Y = Hildreth(blocks, n).project(target.copy(), 20_000)  # which resumes from the weights
 
     # The optimality conditions: feasible, complementary, and moved by the rows' combination.
-    room, multipliers = slacks(rows, frame.push(Y)), hildreth.multipliers
+    room = slacks(rows, frame.push(Y))
+    multipliers = np.concatenate([block.weights for block in blocks])
+    assert block.weights.max() > 0 and block.weights.min() >= 0
     assert room.min() > -1e-6 and np.abs(room * multipliers).max() < 1e-6
     moved = -frame.pull(rows.subtract_from(np.zeros((n, n)), multipliers)[1])
     assert (Y - target)[1:] == pytest.approx(moved[1:], abs=1e-8)

@@ -11,7 +11,7 @@ from bnb.problems.checks import gibibytes
 from relax.box import Box
 from relax.cube import Cube
 from relax.face import Face
-from relax.polyhedra.cliques import INDEX_MASK
+from relax.lanes import PLACES
 from relax.polyhedra.rows import Rows
 from relax.rounding import gamma
 
@@ -32,7 +32,7 @@ def check_memory(model: Model, budget: float) -> None:
     """Raise MemoryError unless the model's relaxation fits in `budget` bytes."""
     order = model.size + 1
     needed = 8 * order * (MATRICES * order + 6 * len(model.left)) + BYTES_PER_INDEX * order
-    if order > INDEX_MASK or needed > max(budget, 64 << 20):
+    if order >= PLACES or needed > max(budget, 64 << 20):
         raise MemoryError(
             f"the relaxation of order {order} needs about {gibibytes(needed)},"
             f" and the budget is {gibibytes(budget)}"

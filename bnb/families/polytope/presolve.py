@@ -16,6 +16,7 @@ from relax.enclosure import OpenEnd, each_term, enclosure
 from relax.linear import linear_bound
 
 MOST_OPTIONAL = 3e8  # variables·rows·entries beyond which finite bounds are left as they are
+MOST_DENSE = 100_000  # entries up to which dense products beat the overhead of sparse ones
 TOUCHING = 1e-6  # a bound that a feasible point comes this close to, by its range, cannot improve
 
 
@@ -96,8 +97,9 @@ def _by_programs(model: Model, clock: Clock) -> Model | None:
             wanted &= np.array([x, -x]) > ends + near
         elif needed and chosen.sum() == 1:
             raise UnboundedVariable(int(np.argmax(c != 0)))
+    A = model.A.toarray() if model.size * len(model.left) <= MOST_DENSE else model.A
     try:
-        ends = enclosure(model.A, np.array(sides), ends, guess, found)
+        ends = enclosure(A, np.array(sides), ends, guess, found)
     except OpenEnd as error:
         raise UnboundedVariable(error.index) from None
     region = Region.whole(model).within(model, ends[0], -ends[1])

@@ -26,7 +26,7 @@ def test_max_cut_with_its_mirror_image_removed(fractional):
         n = rng.integers(2, 14)
         weights = np.triu(random_matrix(rng, n, rng.choice([0.2, 1])), 1) / (7 if fractional else 1)
         nodes += assert_solves(bnb.MaxCut(weights), settings=WEAK).nodes
-    assert nodes > 100
+    assert nodes > 80  # more than the roots
 
 
 def test_a_nearly_symmetric_qubo_keeps_both_images():
