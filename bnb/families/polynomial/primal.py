@@ -6,7 +6,9 @@ from bnb.arrays import Array
 from bnb.families.polynomial.model import Model
 from bnb.tree.family import Watch
 from bnb.tree.incumbent import Incumbent
-from heuristics.polynomial import PolynomialSearch
+from heuristics.polynomial.annealing import Annealer
+from heuristics.polynomial.descent import descend
+from heuristics.polynomial.system import System
 
 RUNS = 4  # of annealing before any bound
 FIRST = (150, 1.0)  # the sweeps and the heat of each
@@ -20,9 +22,8 @@ class Primal:
     def __init__(self, model: Model) -> None:
         self._model, terms = model, model.polynomials
         limits = np.array([model.left, model.right])
-        self._search = PolynomialSearch(
-            terms.factors, terms.coefficients, terms.rows, limits, model.leeway, model.size
-        )
+        self._system = System(terms.factors, terms.coefficients, terms.rows, limits, model.leeway)
+        self._annealer = Annealer(self._system, model.size)
 
     def offer(self, x: Array, incumbent: Incumbent) -> bool:
         """Round x and offer it. Returns whether it was feasible."""
@@ -55,11 +56,11 @@ class Primal:
     def _annealed(
         self, x: Array, sweeps: int, heat: float, rng: np.random.Generator, watch: Watch
     ) -> Array:
-        model, search = self._model, self._search
-        sweeps = int(sweeps * min(1, WORK / search.sweep_work))
+        model, annealer = self._model, self._annealer
+        sweeps = int(sweeps * min(1, WORK / annealer.sweep_work))
         discrete = model.binary(model.lower, model.upper), model.integer
         box = model.lower, model.upper
-        return search.anneal(x, box, discrete, heat, sweeps, rng, watch.expired)
+        return annealer.run(x, box, discrete, heat, sweeps, rng, watch.expired)
 
     def _polish(self, x: Array, incumbent: Incumbent, watch: Watch) -> None:
         """Offer x, and the local minimum over its continuous variables."""
@@ -69,7 +70,7 @@ class Primal:
         held[model.pairs[np.arange(len(model.pairs)), np.abs(x[model.pairs]).argmin(axis=1)]] = True
         lower, upper = np.where(held, x, model.lower), np.where(held, x, model.upper)
         if np.any(lower < upper) and not watch.expired():
-            self.offer(self._search.descend(x, lower, upper, watch.expired), incumbent)
+            self.offer(descend(self._system, x, lower, upper, watch.expired), incumbent)
 
     def _rounded(self, x: Array) -> Array:
         """The nearest point of the box with whole integers, and a zero in each pair if allowed."""

@@ -1,0 +1,1 @@
+"""Local searches for a polynomial under polynomial constraints."""
