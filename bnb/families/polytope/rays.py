@@ -6,7 +6,6 @@ Linear programs and a short search propose rays, and exact rational arithmetic c
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from fractions import Fraction
 
 import numpy as np
 from scipy import sparse
@@ -17,6 +16,7 @@ from bnb.families.polytope.family import Polytope
 from bnb.families.polytope.highs import Highs, Status
 from bnb.families.polytope.model import Model
 from bnb.families.polytope.presolve import simplified
+from bnb.families.polytope.rational import TIGHT, exact_direction, exact_product
 from bnb.settings import Options
 from bnb.tree.clock import Clock
 from bnb.tree.incumbent import Incumbent, Tolerance
@@ -24,8 +24,6 @@ from bnb.tree.incumbent import Incumbent, Tolerance
 FAR = (1e2, 1e5, 1e8)  # stand-ins for an infinite bound, while a feasible point is sought
 NODES = 30  # of one search for a point or for negative curvature
 MOST_EDGES = 40  # unbounded variables that get a linear program of their own
-LARGEST_REPAIR = 80  # variables in a ray that exact elimination may adjust
-TIGHT = 1e-8  # a sum this small beside its own terms is taken for zero
 
 
 @dataclass(frozen=True)
@@ -160,10 +158,10 @@ def _search(model: Model, enough: float, options: Options, clock: Clock) -> Arra
 def _confirmed(
     model: Model, x: Array, candidate: Array, options: Options, clock: Clock
 ) -> tuple[Array, Array] | None:
-    d = _exact_direction(_cone(model, None), candidate)
+    d = exact_direction(_cone(model, None), candidate)
     if d is None:
         return None
-    bent = _times(model.Q, d)
+    bent = exact_product(model.Q, d)
     curvature = d @ bent
     if curvature > 0:
         return None
@@ -180,42 +178,3 @@ def _confirmed(
         return x, ray
     other = _feasible_point(model, bent.astype(float), options, clock)
     return (other, ray) if other is not None and descends(other) else None
-
-
-def _exact_direction(cone: Model, d: Array) -> Array | None:
-    """Fractions near d that lie in the cone exactly."""
-    d = np.where(np.abs(d) > TIGHT * np.abs(d).max(), d / np.abs(d).max(), 0)
-    exact = np.array([Fraction(entry).limit_denominator(10**6) for entry in d], object)
-    support = np.flatnonzero(d)
-    if len(support) <= LARGEST_REPAIR:
-        rows = sparse.vstack([cone.A, cone.Q], format="csr")
-        tight = np.abs(rows @ d) <= TIGHT * (abs(rows) @ np.abs(d))
-        exact[support] = _onto_null_space(rows[tight][:, support].toarray(), exact[support])
-    activity = _times(cone.A, exact)
-    inside = np.all((cone.left <= activity) & (activity <= cone.right))
-    signed = np.all(((exact <= 0) | (cone.upper > 0)) & ((exact >= 0) | (cone.lower < 0)))
-    return exact if inside and signed and exact.any() else None
-
-
-def _onto_null_space(rows: Array, d: Array) -> Array:
-    """Change one entry of d for each independent row, so that `rows @ d` vanishes."""
-    echelon: list[tuple[int, Array]] = []
-    for given in rows[rows.any(axis=1)]:
-        row = np.array([Fraction(entry) for entry in given], object)
-        for column, pivot_row in echelon:
-            row = row - row[column] * pivot_row
-        column = int(np.argmax(np.abs(row)))
-        if abs(row[column]) > TIGHT * np.abs(given).max():
-            echelon.append((column, row / row[column]))
-    for column, row in reversed(echelon):
-        d[column] -= row @ d
-    return d
-
-
-def _times(A: Sparse, d: Array) -> Array:
-    """A d in exact arithmetic."""
-    product = np.full(A.shape[0], Fraction(0), object)
-    entries = A[:, np.flatnonzero(d)].tocoo()
-    for row, factor, entry in zip(entries.row, d[d != 0][entries.col], entries.data, strict=True):
-        product[row] += Fraction(entry) * factor
-    return product
