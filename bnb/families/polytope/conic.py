@@ -15,25 +15,18 @@ from bnb.arrays import Array, Arrays
 from bnb.families.bounder import MATRICES, Bounder, Request, opening
 from bnb.families.polytope.model import Model
 from bnb.families.polytope.region import Region
-from bnb.families.polytope.standard import Simplex, as_simplex
+from bnb.families.polytope.simplex_bound import ONE_SHOT, OneShotBounder
+from bnb.families.polytope.standard import as_simplex
 from bnb.presolve import tolerance_for
 from bnb.problems.quadratic import QP
 from bnb.settings import METHODS
 from bnb.tree.clock import Clock
-from relax.interior import simplex
 from relax.interior.solver import BYTES_PER_ENTRY
 from relax.splitting import Progress
 from relax.stopping import Stopping
 
 if TYPE_CHECKING:
     from relax.interior.programs import Relaxed
-
-# Each with its function, and the entries of its largest arrays.
-STANDARD = {
-    "lp1": (simplex.lp1, lambda n: 2.0 * n**2),
-    "dc": (simplex.dc, simplex.dc_fill),
-    "cp1": (simplex.cp1, simplex.cp1_fill),
-}
 
 
 def relaxations(problem: QP) -> dict[str, tuple[str, ...]]:
@@ -42,41 +35,16 @@ def relaxations(problem: QP) -> dict[str, tuple[str, ...]]:
     if model.quadratics:
         unbounded = not _is_bounded(_with_implied_bounds(model))
         return dict.fromkeys(["socp", "sdp"] if unbounded else ["socp"], METHODS[:1])
-    return dict.fromkeys(STANDARD if as_simplex(model) else [], METHODS[:1])
+    return dict.fromkeys(ONE_SHOT if as_simplex(model) else [], METHODS[:1])
 
 
 def bounder(problem: QP, request: Request, clock: Clock) -> Bounder:
     model = Model.of(problem)
-    if request.relaxation in STANDARD and (found := as_simplex(model)):
-        return _StandardBounder(found, request, clock)
+    if request.relaxation in ONE_SHOT and (found := as_simplex(model)):
+        return OneShotBounder(found, request, clock)
     offset = -problem.offset if problem.maximize else problem.offset
     stopping = Stopping(request.tolerance, offset, tolerance_for(problem, 0).floor)
     return _QcqpBounder(_with_implied_bounds(model), request, stopping, clock)
-
-
-class _StandardBounder:
-    def __init__(self, found: Simplex, request: Request, clock: Clock) -> None:
-        self._simplex, self._clock = found, clock
-        self._relax, entries = STANDARD[request.relaxation]
-        request.check_memory(found.model.size, BYTES_PER_ENTRY * entries(found.model.size))
-        self._result = simplex.SimplexBound(opening(-math.inf))
-
-    def run(self) -> Iterator[Progress]:
-        Q, error = self._simplex.objective()
-        self._result = self._relax(Q, self._clock.expired)
-        progress = self._result.progress
-        if self._clock.expired():
-            progress = _advanced(progress, 0, float(Q.min()))
-        yield replace(progress, bound=progress.bound - error)
-
-    def matrices(self) -> tuple[Array | None, Array | None]:
-        X, W = self._result.X, self._result.W
-        if X is None or not np.isfinite(X).all():
-            return None, None
-        return self._simplex.moments(X), None if W is None else self._simplex.slack(W)
-
-    def warm(self) -> Arrays:
-        return {}
 
 
 class _QcqpBounder:
