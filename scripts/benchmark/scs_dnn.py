@@ -20,7 +20,7 @@ from scripts.benchmark.process import execute, worker
 from scripts.benchmark.records import Run, Task
 
 # SCS's eps, in units of the tolerance. Wider steps would charge it for digits it was not asked for.
-LADDER = (300, 100, 30, 10, 3, 1, 0.3, 0.1, 0.03, 0.01)
+LADDER = (3000, 1000, 300, 100, 30, 10, 3, 1, 0.3, 0.1, 0.03, 0.01)
 REACHED = 2  # tolerances from our certified bound, which is itself one from the optimum
 
 
