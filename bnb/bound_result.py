@@ -51,8 +51,7 @@ class BoundResult:
         bound: No feasible point is better than this, whatever the status. It may be infinite.
         estimate: Of the relaxation's optimum, from the primal side. It proves nothing, and is
             NaN before the first iteration.
-        relaxation: As asked for.
-        method: As asked for; or "clarabel" or "closed_form", where a relaxation has no other.
+        relaxation, method: As asked for.
         iterations: Of the splitting, of Clarabel, or of the inner solver of bisection and Newton.
         seconds: The wall time.
         family, size: The kind of problem and its number of variables.

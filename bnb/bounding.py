@@ -17,7 +17,7 @@ from bnb.presolve import tolerance_for
 from bnb.problems.base import Problem
 from bnb.progress import ROW_SECONDS, Log, number
 from bnb.runtime import running
-from bnb.settings import METHODS, check_method, check_number, limit
+from bnb.settings import check_method, check_number, limit
 from bnb.sweep import sweep
 from bnb.tree.clock import Clock
 from bnb.tree.workers import Workers
@@ -59,7 +59,7 @@ def bound(
         raise InputError(f"bound needs a problem such as bnb.QUBO(Q), not {type(problem).__name__}")
     check_method(method)
     penalties = _penalties(penalty, method)
-    method = _method_for(problem, relaxation, method)
+    _check_relaxation(problem, relaxation, method)
     _check_order(problem, order)
     check_number("tolerance", tolerance)
     workers = min(Workers.requested(workers).count, len(penalties))
@@ -152,22 +152,18 @@ def _bounds_of(problem: Problem) -> ModuleType:
     return import_module(f"bnb.families.{problem._family}.bounds")
 
 
-def _method_for(problem: Problem, relaxation: str, method: str) -> str:
-    """The default stands for the relaxation's first method, which is not always the splitting."""
+def _check_relaxation(problem: Problem, relaxation: str, method: str) -> None:
     offered = _bounds_of(problem).relaxations(problem)
     if not isinstance(relaxation, str) or relaxation not in offered:
         raise InputError(
             f"the relaxation {relaxation!r} does not apply to this {type(problem).__name__};"
             f" those that do: {', '.join(offered) or 'none'}"
         )
-    if method == METHODS[0]:
-        return offered[relaxation][0]
     if method not in offered[relaxation]:
         raise InputError(
             f"the method {method} does not apply to the relaxation {relaxation} of this"
             f" {type(problem).__name__}; those that do: {', '.join(offered[relaxation])}"
         )
-    return method
 
 
 def _check_order(problem: Problem, order: int | None) -> None:
