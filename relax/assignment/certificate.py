@@ -1,7 +1,8 @@
 """The bound that any multipliers give an assignment problem.
 
-For a symmetric R, the cost is xᵀRx + ⟨C - R, x xᵀ⟩. Assignment problems bound the first term,
-and the least eigenvalue of W = C - R on the face bounds the second, since the trace is m.
+For any R, the cost is xᵀRx + ⟨C - R, x xᵀ⟩. Assignment problems bound the first term,
+and the least eigenvalue on the face of W, the symmetric part of C - R, bounds the second,
+since the trace is m.
 """
 
 import math
@@ -11,6 +12,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from relax.assignment.lifted import Lifted
+from relax.assignment.pairs import Pairs
 from relax.assignment.reduction import Reduction
 from relax.certificate import Slack, certified_bound, cholesky_error
 from relax.kernels import Array
@@ -28,19 +30,15 @@ class Certificate:
     def __init__(
         self, lifted: Lifted, R: Array, level: float, precision: float | None = None
     ) -> None:
-        m, R = lifted.pairs.size, np.add(R, R.T, dtype=float, order="C")
-        R /= 2
-        self._pairs, self._precision = lifted.pairs, precision
-        self._W = lifted.cost - level / m**2
-        size = _largest(self._W) + _largest(R)
-        self._W -= R
-        self._level = level - lifted.error - gamma(4) * (m**2 * size + abs(level))
+        self._lifted, self._R, self._level, self._precision = lifted, R, level, precision
         self.reduction = Reduction(lifted.pairs, R)
 
     @property
     def hope(self) -> float:
         """A cheap forecast of `bound`, if W is nearly PSD. It proves nothing."""
-        return self._level + self.reduction.bound if self._precision else self.bound
+        if self._precision is None:
+            return self.bound
+        return self._level - self._lifted.error + self.reduction.bound
 
     @property
     def bound(self) -> float:
@@ -52,18 +50,28 @@ class Certificate:
 
     @cached_property
     def _base(self) -> float:
-        """A bound on level + ⟨W, x xᵀ⟩. Checking a guess at λmin is cheaper than finding it."""
-        W, m, face = self._W, self._pairs.size, self._pairs.face
-        size = float(np.linalg.norm(W))
-        if self._precision and math.isfinite(size):
-            shift = (NOISE * self._precision + gamma(len(W))) * size
-            G, error = face.extend(W, size, m)
-            G.flat[:: len(G) + 1] += shift
-            error += m * float(cholesky_error(G) + shift)
-            factor, failed = lapack.dpotrf(G.T, overwrite_a=True, clean=False)
-            if not failed and np.isfinite(factor.diagonal()).all():
-                return certified_bound(self._level - error * (1 + gamma(4)), [])
-        return certified_bound(self._level, [Slack(W, m, face, exact_trace=True)])
+        """A bound on the true objective less xᵀRx."""
+        lifted, R, m = self._lifted, self._R, self._lifted.pairs.size
+        W = lifted.cost - self._level / m**2
+        size = _largest(W) + _largest(R)
+        W -= np.add(R, R.T, dtype=float) / 2
+        level = self._level - lifted.error - gamma(4) * (m**2 * size + abs(self._level))
+        if self._precision and (loss := _checked_loss(W, lifted.pairs, self._precision)):
+            return certified_bound(level - loss, [])
+        return certified_bound(level, [Slack(W, m, lifted.pairs.face, exact_trace=True)])
+
+
+def _checked_loss(W: Array, pairs: Pairs, precision: float) -> float | None:
+    """A bound on -⟨W, x xᵀ⟩ from a guess at λmin, which is cheaper to check than to find."""
+    size = float(np.linalg.norm(W))
+    if not math.isfinite(size):
+        return None
+    shift = (NOISE * precision + gamma(len(W))) * size
+    G, error = pairs.thin_face.extend(W, size, pairs.size)
+    G.flat[:: len(G) + 1] += shift
+    error += pairs.size * float(cholesky_error(G) + shift)
+    factor, failed = lapack.dpotrf(G.T, overwrite_a=True, clean=False)
+    return None if failed or not np.isfinite(factor.diagonal()).all() else error * (1 + gamma(4))
 
 
 def _largest(M: Array) -> float:

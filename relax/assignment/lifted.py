@@ -26,6 +26,7 @@ class Start:
     R: Array
     level: float
     sigma: float
+    stiffness: Array | None = None  # where it is known already
 
 
 def slack(lifted: Lifted, start: Start) -> Array:
@@ -35,7 +36,7 @@ def slack(lifted: Lifted, start: Start) -> Array:
 
 def stiffness(lifted: Lifted, start: Start) -> Array:
     """The diagonal of W on the face, relative to its mean: how dear it is to move each x[p]."""
-    W, normals = slack(lifted, start), lifted.pairs.face.normals
+    W, normals = slack(lifted, start), lifted.pairs.thin_face.normals
     pulled = W @ normals
     diagonal = W.diagonal() - np.sum((2 * pulled - normals @ (normals.T @ pulled)) * normals, 1)
     diagonal = np.maximum(diagonal, 0)
@@ -46,4 +47,5 @@ def on_face(M: Array, normals: Array) -> Array:
     """The projection of a symmetric M onto the matrices that the normals annihilate."""
     pulled = M @ normals
     pulled -= normals @ (normals.T @ pulled / 2)
-    return M - np.hstack([pulled, normals]) @ np.hstack([normals, pulled]).T
+    off = np.hstack([pulled, normals]) @ np.hstack([normals, pulled]).T
+    return np.subtract(M, off, out=off)

@@ -7,11 +7,8 @@ from relax.kernels import Array, kernel
 
 def cheapest_assignment(cost: Array) -> Array | None:
     """The column of each row, or None if every assignment has an infinite cost."""
-    m = len(cost)
-    work, links = workspace(m)
-    if not assign(np.array(cost, float, order="C"), m, work, links):
-        return None
-    return links[1].copy()
+    solved, columns, _ = _assign(np.array(cost, float, order="C"))
+    return columns if solved else None
 
 
 def supported(allowed: Array) -> Array | None:
@@ -30,21 +27,12 @@ def supported(allowed: Array) -> Array | None:
     return usable
 
 
-def workspace(m: int) -> tuple[Array, Array]:
-    """The `work` and `links` for problems of up to that size."""
-    return np.empty((3, m)), np.empty((4, m), np.int64)
-
-
 @kernel()
-def assign(cost: Array, m: int, work: Array, links: Array) -> bool:
-    """Solve cost[:m, :m] by shortest augmenting paths. False if that is impossible.
-
-    It leaves the duals of the columns in work[0], and each row's column in links[1].
-    """
-    price, distance = work[0], work[1]
+def _assign(cost: Array) -> tuple[bool, Array, Array]:
+    """Whether augmenting paths succeed, each row's column, and the columns' duals."""
+    m = len(cost)
+    price, distance, links = np.zeros(m), np.zeros(m), np.full((4, m), -1)
     owner, column, previous, waiting = links[0], links[1], links[2], links[3]
-    for k in range(m):
-        price[k], owner[k], column[k] = 0.0, -1, -1
     for start in range(m):
         best = 0
         for k in range(m):
@@ -56,7 +44,7 @@ def assign(cost: Array, m: int, work: Array, links: Array) -> bool:
             end = waiting[best]
             length, row = distance[end], owner[end]
             if not length < np.inf:
-                return False
+                return False, column, price
             if row < 0:
                 break
             left -= 1
@@ -76,20 +64,20 @@ def assign(cost: Array, m: int, work: Array, links: Array) -> bool:
             row = previous[end]
             owner[end] = row
             column[row], end = end, column[row]
-    return True
+    return True, column, price
 
 
 @kernel()
-def reduce(cost: Array, m: int, work: Array, links: Array) -> tuple[float, float]:
-    """Take the most from the rows and columns of cost[:m, :m] that leaves it nonnegative.
+def reduce(cost: Array) -> tuple[float, float]:
+    """Take the most from the rows and columns of `cost` that leaves it nonnegative.
 
     Returns the sum taken, and the sum of the sizes of its terms. Both are right whether or
     not the duals are optimal.
     """
-    price = work[0]
-    if not assign(cost, m, work, links):
+    solved, _, price = _assign(cost)
+    if not solved:
         price[:] = 0.0
-    taken, size = 0.0, 0.0
+    m, taken, size = len(cost), 0.0, 0.0
     for row in range(m):
         least = np.inf
         for k in range(m):

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from relax.face import Face
+from relax.face import DEPENDENT, Face
 from relax.kernels import Array
 
 
@@ -24,25 +24,38 @@ class Pairs:
         return len(self.allowed)
 
     @cached_property
-    def facility(self) -> Array:
-        return np.ascontiguousarray(self.allowed.nonzero()[0])
+    def lines(self) -> Array:
+        """Each pair's facility in row 0, and its location in row 1."""
+        return np.array(self.allowed.nonzero())
 
     @cached_property
-    def location(self) -> Array:
-        return np.ascontiguousarray(self.allowed.nonzero()[1])
+    def members(self) -> Array:
+        """The pairs of each facility, and those of each location, filled up with -1."""
+        table = np.full(self.allowed.shape, -1)
+        table[self.allowed] = np.arange(self.lines.shape[1])
+        return -np.sort(-np.array([table, table.T]))
 
     @cached_property
     def compatible(self) -> Array:
         """Where Z may be nonzero: everywhere but between two pairs of one row or column."""
-        i, k = self.facility, self.location
+        i, k = self.lines.astype(np.int16)
         return (i[:, None] == i) == (k[:, None] == k)
 
     @cached_property
     def face(self) -> Face:
         """All row and column sums of x agree."""
-        lines = np.arange(self.size)[:, None]
-        sums = np.vstack([lines == self.facility, lines == self.location]).astype(float)
-        return Face.of(sums[1:] - sums[0])
+        return Face.of(self.thin_face.equations)
+
+    @cached_property
+    def thin_face(self) -> Face:
+        """The same without the basis, which costs ten times the rest and is seldom needed."""
+        sums = np.concatenate(self.lines[:, None] == np.arange(self.size)[:, None], dtype=float)
+        E = sums[1:] - sums[0]
+        squares, left = np.linalg.eigh(E @ E.T)
+        kept = squares > DEPENDENT * squares[-1]
+        left = left[:, kept] / np.sqrt(squares[kept])
+        normals = E.T @ left
+        return Face(E, np.zeros(len(E)), normals[:, :0], normals, normals @ left.T)
 
     def homogenized(self, quadratic: Array, linear: Array, constant: float) -> Array:
         """The C with xᵀCx = xᵀ·quadratic·x + linear·x + constant, written over `quadratic`."""

@@ -1,16 +1,18 @@
 """Bounds on xᵀRx by assignment problems of assignment problems.
 
-Given the pair p, the other pairs form an assignment, so row p of R adds at least the optimum of
-a linear assignment problem. One more problem over those optima is the bound of Gilmore and
-Lawler. Hahn and Grant repeat this, moving what is left between R[p, q] and R[q, p]. No step
+Given the pair p, the other pairs form an assignment, so column p of R adds at least any dual
+value of a linear assignment problem. One more problem over those values is the bound of Gilmore
+and Lawler. Hahn and Grant repeat this, moving what is left between R[p, q] and R[q, p]. No step
 changes the cost of any assignment by more than its rounding error.
 """
 
 import numpy as np
 
-from relax.assignment.matching import reduce, workspace
+from relax.assignment.balancing import balance
+from relax.assignment.matching import reduce
 from relax.assignment.pairs import Pairs
 from relax.kernels import Array, kernel
+from relax.lanes import aligned_zeros, if_less, load, padded, store, width, zero
 from relax.rounding import TINY, gamma
 
 
@@ -18,10 +20,10 @@ class Reduction:
     """xᵀRx ≥ bound + Σ leaders[p]·x[p] + Σ rest[p, q]·x[p]·x[q], with no negative term."""
 
     def __init__(self, pairs: Pairs, R: Array) -> None:
-        """The first sweep, which overwrites the float64 matrix R."""
-        m = pairs.size
-        self._pairs, self._rest, self._leaders = pairs, R, R.diagonal().copy()
-        self._scratch = np.empty((m, m)), *workspace(m)
+        """The first sweep."""
+        self._pairs, self._rest = pairs, np.zeros((len(R), padded(len(R))))
+        self._rest[:, : len(R)] = R
+        self._leaders = self._rest.diagonal().copy()
         self.bound = 0.0 if np.isfinite(R.sum()) else -np.inf
         self._advance(pull=False)
 
@@ -31,21 +33,20 @@ class Reduction:
 
     def pair_bounds(self) -> Array:
         """For each pair, a bound on the assignments that use it."""
-        pairs = self._pairs
         if not np.isfinite(self.bound):
             return np.full(len(self._leaders), -np.inf)
-        gains, sizes = _probe(
-            self._rest, self._leaders, pairs.facility, pairs.location, *self._scratch
-        )
+        gains, sizes = _probe(self._rest, self._leaders, self._pairs.lines, self._pairs.size)
         return _finite(self.bound + gains - self._error(sizes))
 
     def _advance(self, pull: bool) -> None:
-        pairs = self._pairs
+        pairs, allowed, m = self._pairs, self._pairs.allowed, self._pairs.size
         if np.isfinite(self.bound):
-            gain, size = _sweep(
-                self._rest, self._leaders, pairs.facility, pairs.location, pull, *self._scratch
-            )
-            self.bound = float(_finite(self.bound + gain - self._error(size)))
+            largest = _sweep(self._rest, self._leaders, pairs.lines, pairs.members, pull)
+            table = np.full((m, m), np.inf)
+            table[allowed] = self._leaders
+            gain, size = reduce(table)
+            self._leaders = table[allowed]
+            self.bound = float(_finite(self.bound + gain - self._error(size + 2 * m * largest)))
 
     def _error(self, size: Array | float) -> Array | float:
         return gamma(2 * self._pairs.size + 8) * (size + abs(self.bound)) + TINY
@@ -54,7 +55,7 @@ class Reduction:
 def linear_bounds(cost: Array) -> Array:
     """For each pair, a bound on the linear assignments that use it. Infinite costs stay so."""
     m, reduced = len(cost), np.array(cost, float, order="C")
-    taken, size = reduce(reduced, m, *workspace(m))
+    taken, size = reduce(reduced)
     bounds = taken + reduced * (1 - gamma(3)) - gamma(2 * m + 4) * size - TINY
     return np.where(cost == np.inf, np.inf, _finite(bounds))
 
@@ -64,70 +65,76 @@ def _finite(bounds: Array | float) -> Array:
 
 
 @kernel()
-def _sweep(
-    rest: Array,
-    leaders: Array,
-    facility: Array,
-    location: Array,
-    pull: bool,
-    table: Array,
-    work: Array,
-    links: Array,
-) -> tuple[float, float]:
-    """Move cost from `rest` to the leaders, and from them to the bound.
+def _sweep(rest: Array, leaders: Array, lines: Array, members: Array, pull: bool) -> float:
+    """Move cost from each pair's column of `rest` to its leader.
 
-    Returns the gain, and a bound on the sum of the sizes of one assignment's terms. With
-    `pull`, the leaders are first spread over their rows, and each row takes over its column.
+    Returns a bound on the sum of the sizes of the terms that an assignment has in one column.
+    With `pull`, the leaders are first spread over their columns, and each takes over its row.
     """
-    m, count, largest = len(table), len(leaders), 0.0
+    m, count, step, largest = members.shape[1], len(leaders), width(rest), 0.0
+    panel, duals = aligned_zeros(count, step, rest.dtype), np.empty((2, m, step))
+    places, entries = np.zeros((2, rest.shape[1])), np.empty(step)
+    for p in range(count):
+        places[0, p], places[1, p] = lines[0, p], lines[1, p]
     if pull:
-        for p in range(count):
-            share, leaders[p] = leaders[p] / (m - 1), 0.0
-            for q in range(count):
-                rest[p, q] += share
-    for p in range(count):
-        i, k, entry = facility[p], location[p], 0.0
-        table[:] = np.inf
+        _spread(leaders, m - 1, rest)
+    for first in range(0, count, step):
+        pairs = range(first, min(first + step, count))
+        for q in range(count if pull else 0):
+            for p in pairs:
+                rest[q, p], rest[p, q] = rest[q, p] + rest[p, q], 0.0
+        _fill(panel, entries, rest, places, first)
+        for p in pairs:
+            panel[p, p - first] = leaders[p]
+        balance(panel, lines, members, duals)
         for q in range(count):
-            if facility[q] != i and location[q] != k:
-                value = rest[p, q]
-                if pull:
-                    value, rest[q, p] = value + rest[q, p], 0.0
-                table[facility[q], location[q]] = value
-                entry = max(entry, abs(value))
-        table[i, k] = leaders[p]
-        leaders[p], size = reduce(table, m, work, links)
-        largest = max(largest, size + m * entry)
-        for q in range(count):
-            if facility[q] != i and location[q] != k:
-                rest[p, q] = table[facility[q], location[q]]
-    table[:] = np.inf
-    for p in range(count):
-        table[facility[p], location[p]] = leaders[p]
-    gain, size = reduce(table, m, work, links)
-    for p in range(count):
-        leaders[p] = table[facility[p], location[p]]
-    return gain, size + 2 * m * largest
+            cost = load(panel, q * step) - load(duals, lines[0, q] * step)
+            cost = cost - load(duals, (m + lines[1, q]) * step)
+            store(rest, q * rest.shape[1] + first, if_less(cost, np.inf, cost, 0.0))
+        for p in pairs:
+            leaders[p], size = 0.0, m * entries[p - first]
+            for line in range(m):
+                row, column = duals[0, line, p - first], duals[1, line, p - first]
+                leaders[p] += row + column
+                size += abs(row) + abs(column)
+            largest = np.maximum(largest, size)
+    return largest
+
+
+@kernel(inline=True)
+def _spread(leaders: Array, others: int, rest: Array) -> None:
+    """Share out each leader among the other pairs of any assignment."""
+    for p in range(len(leaders)):
+        leaders[p] /= others
+    for q in range(len(leaders)):
+        for p in range(len(leaders)):
+            rest[q, p] += leaders[p]
+    leaders[:] = 0.0
+
+
+@kernel(inline=True)
+def _fill(panel: Array, entries: Array, rest: Array, places: Array, first: int) -> None:
+    """Copy columns from `first` on, with ∞ in each one's own lines. Note their largest sizes."""
+    facility, location, largest = load(places[0], first), load(places[1], first), zero(rest)
+    for q in range(len(panel)):
+        apart = (facility - places[0, q]) * (location - places[1, q])
+        cost = load(rest, q * rest.shape[1] + first)
+        store(panel, q * width(panel), if_less(apart * apart, 0.5, np.inf, cost))
+        size = if_less(apart * apart, 0.5, 0.0, if_less(cost, 0.0, 0.0 - cost, cost))
+        largest = if_less(size, largest, largest, size)
+    store(entries, 0, largest)
 
 
 @kernel()
-def _probe(
-    rest: Array,
-    leaders: Array,
-    facility: Array,
-    location: Array,
-    table: Array,
-    work: Array,
-    links: Array,
-) -> tuple[Array, Array]:
+def _probe(rest: Array, leaders: Array, lines: Array, m: int) -> tuple[Array, Array]:
     """For each pair, the least that its row, its column and all leaders add, and its size."""
-    count = len(leaders)
-    gains, sizes = np.empty(count), np.empty(count)
+    count, facility, location = len(leaders), lines[0], lines[1]
+    gains, sizes, table = np.empty(count), np.empty(count), np.empty((m, m))
     for p in range(count):
         table[:] = np.inf
         for q in range(count):
             if facility[q] != facility[p] and location[q] != location[p]:
                 table[facility[q], location[q]] = rest[p, q] + rest[q, p] + leaders[q]
         table[facility[p], location[p]] = leaders[p]
-        gains[p], sizes[p] = reduce(table, len(table), work, links)
+        gains[p], sizes[p] = reduce(table)
     return gains, sizes

@@ -48,26 +48,27 @@ class AssignmentRelaxation:
         self.lifted, self._pace = lifted, pace
         Z = _barycentre(pairs) if start is None else start.Z
         self.constant = float(np.vdot(lifted.cost, Z)) if start is None else start.level
-        cost = lifted.cost - self.constant / m**2
         self._folding = folding = Folding(len(Z), lifted.involutions)
         scale = np.ones(len(Z)) if start is None else _scale(lifted, start, pace.power)
         scale = folding.mean(scale)  # or the scaled problem would not be symmetric
         self._shrink = np.outer(1 / scale, 1 / scale)
-        normals = np.linalg.qr(pairs.face.normals / scale[:, None])[0]
+        normals = np.linalg.qr(pairs.thin_face.normals / scale[:, None])[0]
         self.cone = FoldedCone(folding, normals)
-        self._weights = self._weights_in(np.float32)
-        self.cost = folding.fold(on_face(cost * self._shrink, normals))
-        self.unit = float(np.linalg.norm(self.cost)) + lifted.error
-        self.cost /= self.unit
+        cost = lifted.cost - self.constant / m**2
+        cost *= self._shrink
+        self._cost = folding.fold(on_face(cost, normals))
+        self.unit = float(np.linalg.norm(self._cost)) + lifted.error
+        self._cost /= self.unit
+        self._work_in(np.float32)
         self._threshold = 0.0
         self.cooling: float | None = None  # a factor on σ for each round, in place of its rule
         sigma = FIRST_SIGMA / m
         self._sigma_limits = sigma * SIGMA_RANGE[0], sigma * SIGMA_RANGE[1]
         W = np.zeros_like(self.cost)
         if start is not None:
-            W = self.cost - folding.fold(start.R * self._shrink) / self.unit
+            W = self._cost - folding.fold(start.R * self._shrink) / self.unit
             sigma = float(np.clip(start.sigma / self.unit, *self._sigma_limits))
-        Z, W = (M.astype(np.float32, order="C") for M in (folding.fold(Z / self._shrink), W))
+        Z, W = (np.asarray(M, np.float32, "C") for M in (folding.fold(Z / self._shrink), W))
         self.iterate, self._last = Iterate(Z, W, sigma), (Z, W)
 
     @property
@@ -85,8 +86,8 @@ class AssignmentRelaxation:
 
     def sharpen(self) -> None:
         """Go on in float64, where the rounding of float32 holds the bound back."""
-        if self._weights.dtype != float:
-            self._weights = self._weights_in(float)
+        if self.cost.dtype != float:
+            self._work_in(float)
             self._convert(self.iterate)
 
     def project(self, target: Array, sigma: float) -> Array:
@@ -118,7 +119,7 @@ class AssignmentRelaxation:
         return Start(Z, R, self.constant + rise * m**2, self.sigma)
 
     def _convert(self, iterate: Iterate) -> None:
-        dtype = self._weights.dtype
+        dtype = self.cost.dtype
         iterate.Z, iterate.W = np.asarray(iterate.Z, dtype), np.asarray(iterate.W, dtype)
 
     def _target(self, iterate: Iterate) -> float:
@@ -133,12 +134,14 @@ class AssignmentRelaxation:
         """‖W on the face‖ / ‖Z‖."""
         return self.cone.norm(W) / (float(np.linalg.norm(Z)) + 1e-30)
 
-    def _weights_in(self, dtype: type) -> Array:
-        """The polyhedron's: ΣZ = ⟨weights, iterate.Z⟩, and they vanish where Z must."""
-        return self._folding.fold(self._shrink * self.lifted.pairs.compatible).astype(dtype)
+    def _work_in(self, dtype: type) -> None:
+        """Round the data. ΣZ = ⟨weights, iterate.Z⟩, and the weights vanish where Z must."""
+        weights = np.multiply(self._shrink, self.lifted.pairs.compatible, dtype=dtype)
+        self._weights = np.asarray(self._folding.fold(weights), dtype)
+        self.cost = np.asarray(self._cost, dtype)
 
     def _multiplier(self) -> Array:
-        R = self._folding.unfold(self.cost - self.iterate.W)
+        R = self._folding.unfold(self._cost - self.iterate.W)
         R /= self._shrink
         R *= self.unit
         return R
@@ -146,13 +149,14 @@ class AssignmentRelaxation:
 
 def _barycentre(pairs: Pairs) -> Array:
     m = pairs.size
-    Z = pairs.compatible + (m - 2) * np.eye(len(pairs.facility))
+    Z = pairs.compatible + (m - 2) * np.eye(len(pairs.compatible))
     return Z * (m**2 / Z.sum())
 
 
 def _scale(lifted: Lifted, start: Start, power: float) -> Array:
     x = np.clip(start.Z.diagonal(), 0, 1)
-    ratio = (stiffness(lifted, start) + STIFFNESS_FLOOR) / (x + MEAN_FLOOR)
+    stiff = stiffness(lifted, start) if start.stiffness is None else start.stiffness
+    ratio = (stiff + STIFFNESS_FLOOR) / (x + MEAN_FLOOR)
     scale = np.nan_to_num(ratio, nan=1.0) ** power
     return scale / np.exp(np.log(scale).mean())
 

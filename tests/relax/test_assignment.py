@@ -45,21 +45,22 @@ def test_supported_pairs_are_those_of_some_assignment():
 
 
 @pytest.mark.parametrize("seed", range(10))
-def test_sweeps_start_from_gilmore_lawler_and_stay_below_every_assignment(seed):
+def test_sweeps_pass_gilmore_lawler_and_stay_below_every_assignment(seed):
     rng = np.random.default_rng(seed)
     pairs = random_pairs(rng)
     points = vectors(pairs.allowed)
     R = rng.integers(-20, 20, (points.shape[1],) * 2).astype(float)
     values = np.sum(points @ R * points, axis=1)
-    leaders = np.where(points > 0, points @ R.T, np.inf).min(axis=0)
-    reduction = Reduction(pairs, R.copy())
-    assert reduction.bound == pytest.approx((points @ leaders).min(), abs=1e-8)
+    leaders = np.where(points > 0, points @ R, np.inf).min(axis=0)
+    reduction = Reduction(pairs, R)
+    assert reduction.bound <= (points @ leaders).min()
     for _ in range(6):
         assert reduction.bound <= values.min()
         assert np.all(reduction.pair_bounds() <= least_by_pair(points, values))
         before = reduction.bound
         reduction.sweep()
         assert reduction.bound > before - 1e-8
+    assert reduction.bound > (points @ leaders).min() - 1e-8
 
 
 @pytest.mark.parametrize("seed", range(20))

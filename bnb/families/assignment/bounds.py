@@ -74,7 +74,7 @@ class _Bounder:
         X[np.ix_(ones, free)] = start.Z.sum(axis=0) / region.pairs.size
         X[:, ones] = X[0][:, None]
         X[np.ix_(ones, ones)] = 1
-        W[np.ix_(free, free)] = on_face(slack(lifted, start), region.pairs.face.normals)
+        W[np.ix_(free, free)] = on_face(slack(lifted, start), region.pairs.thin_face.normals)
         return X, W
 
     def warm(self) -> Arrays:

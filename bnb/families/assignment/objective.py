@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -104,10 +104,8 @@ class Product(Objective):
 
     def block(self, first: Array, second: Array) -> Array:
         (i, k), (j, h) = np.divmod(first, len(self.flow)), np.divmod(second, len(self.flow))
-        Q = self.flow[i].take(j, axis=1) * self.distance[k].take(h, axis=1)
-        Q += self.flow.T[i].take(j, axis=1) * self.distance.T[k].take(h, axis=1)
-        Q /= 2
-        return Q
+        terms = (A.take(j, 1)[i] * B.take(h, 1)[k] for A, B in self._factors)
+        return reduce(np.add, terms)
 
     def for_search(self, allowed: Array) -> Costs:
         hollow = 1 - np.eye(len(allowed))
@@ -116,9 +114,9 @@ class Product(Objective):
 
     def symmetry(self, region: Region) -> Symmetry:
         marks = np.where(region.allowed, self.linear, np.inf)
-        return Symmetry(
-            len(marks), automorphisms(self.flow, marks), automorphisms(self.distance, marks.T)
-        )
+        facilities = automorphisms(self.flow, marks) if self._movable[0] else []
+        locations = automorphisms(self.distance, marks.T) if self._movable[1] else []
+        return Symmetry(len(marks), facilities, locations)
 
     def cheap_pair_bounds(self, region: Region) -> Array:
         """The least scalar product pairs ascending flows with descending distances."""
@@ -138,6 +136,21 @@ class Product(Objective):
 
     def _quadratic_size_at(self, x: Array) -> float:
         return float(np.abs(self.flow * self.distance[np.ix_(x, x)]).sum())
+
+    @cached_property
+    def _factors(self) -> list[tuple[Array, Array]]:
+        """Q is the sum of their Kronecker products."""
+        A, B = self.flow, self.distance
+        if np.array_equal(A, A.T) or np.array_equal(B, B.T):
+            return [((A + A.T) / 2, (B + B.T) / 2)]
+        return [(A / 2, B), (A.T / 2, B.T)]
+
+    @cached_property
+    def _movable(self) -> tuple[bool, bool]:
+        """Whether the flows, and the distances, have any automorphism."""
+        unmarked = np.zeros((len(self.flow), 1))
+        flow, distance = (bool(automorphisms(M, unmarked)) for M in (self.flow, self.distance))
+        return flow, distance
 
     @cached_property
     def _worst_match(self) -> float:

@@ -111,11 +111,11 @@ class Visit:
             self.warm = None
             return False
         start = relaxation.snapshot()
-        self.warm, x = bequest(start, region.names), start.Z.diagonal()
+        x, stiff = start.Z.diagonal(), stiffness(lifted, start)
+        self.warm = bequest(start, stiff, region.names)
         self.primal.round(region, x, incumbent, self.rng, self.watch)
         bounds = certificate.pair_bounds()
-        effort = efforts(bounds, incumbent.cutoff, x, stiffness(lifted, start))
-        self.effort = region.table(effort, 1, 1)
+        self.effort = region.table(efforts(bounds, incumbent.cutoff, x, stiff), 1, 1)
         self._delete(bounds)
         if self.warm is None:
             return False
