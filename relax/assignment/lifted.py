@@ -35,12 +35,11 @@ def slack(lifted: Lifted, start: Start) -> Array:
 
 
 def stiffness(lifted: Lifted, start: Start) -> Array:
-    """The diagonal of W on the face, relative to its mean: how dear it is to move each x[p]."""
+    """The diagonal of W on the face: how dear it is to move each x[p]."""
     W, normals = slack(lifted, start), lifted.pairs.thin_face.normals
     pulled = W @ normals
     diagonal = W.diagonal() - np.sum((2 * pulled - normals @ (normals.T @ pulled)) * normals, 1)
-    diagonal = np.maximum(diagonal, 0)
-    return diagonal / (diagonal.mean() or 1)
+    return np.maximum(diagonal, 0)
 
 
 def on_face(M: Array, normals: Array) -> Array:

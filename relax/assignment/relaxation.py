@@ -156,7 +156,7 @@ def _barycentre(pairs: Pairs) -> Array:
 def _scale(lifted: Lifted, start: Start, power: float) -> Array:
     x = np.clip(start.Z.diagonal(), 0, 1)
     stiff = stiffness(lifted, start) if start.stiffness is None else start.stiffness
-    ratio = (stiff + STIFFNESS_FLOOR) / (x + MEAN_FLOOR)
+    ratio = (stiff / (stiff.mean() or 1) + STIFFNESS_FLOOR) / (x + MEAN_FLOOR)
     scale = np.nan_to_num(ratio, nan=1.0) ** power
     return scale / np.exp(np.log(scale).mean())
 

@@ -12,16 +12,20 @@ import numpy as np
 from bnb.arrays import Array
 from bnb.families.assignment.region import Region, fixing
 
-LEAST_SHARE = 0.05  # of a child's effort, that is left however near its bound is to the cutoff
-STRAIN = 2.0  # how fast a child's effort falls with the strain that its pair puts on W
+# Fixing a pair raises the bound by about the sum of two terms.
+REDUCED = 2.35  # times the pair's reduced cost
+STRAIN, RARE = 0.5, 0.01  # times the pair's stiffness and -log(x + RARE)
+GROWTH = 2.7  # the log of the factor on a subtree for each median gain that its root lacks
+MARGIN = 0.8  # in median gains, how far past the cutoff a child must be to close at once
+FAR = 10.0  # in median gains, a gap that leaves no child a leaf
 
 
-def efforts(bounds: Array, cutoff: float, x: Array, stiffness: Array) -> Array:
-    """A guess at the work below each pair."""
-    strain = stiffness * (1 - np.clip(x, 0, 1)) ** 2
-    with np.errstate(all="ignore"):
-        left = np.clip(1 - (bounds - bounds.min()) / (cutoff - bounds.min()), LEAST_SHARE, 1)
-        return np.nan_to_num(left * np.exp(-STRAIN * strain / strain.mean()), nan=1.0)
+def efforts(reduced: Array, x: Array, stiffness: Array, gap: float) -> Array:
+    """A guess at the work below each pair, where a child that closes at once counts 1."""
+    gains = REDUCED * reduced - STRAIN * stiffness * np.log(np.clip(x + RARE, RARE, 1))
+    unit = np.median(gains)
+    lack = min(gap / unit, FAR) - gains / unit
+    return np.nan_to_num(1 + np.exp(GROWTH * (lack + MARGIN)), nan=1.0)
 
 
 def branch(region: Region, orbits: Array, effort: Array) -> Iterator[tuple[int, Array]]:

@@ -26,12 +26,13 @@ from relax.patience import Patience
 from relax.splitting import Progress
 
 COLD = Patience(window=3, share=0.05)
-WARM = Patience(window=1, share=0.15)
+WARM = Patience(window=1, share=0.25)
 REVIEW = 6  # rounds before the first look for pairs to delete; each later stretch is twice as long
 REPORT = 3  # rounds between two proofs at the root, whose bound is that of the whole run
 SHRINK = 0.7  # a node that deletion cuts to this share of its pairs is relaxed again, not split
 SWEEPS = 8  # the most Hahn-Grant sweeps on one certificate
-SWEEP_REACH = 0.3  # sweep only if the cutoff is within this share of the way to the estimate
+LAST_SWEEPS = 3  # before the pairs are bounded
+SWEEP_REACH = 0.6  # sweep only if the cutoff is within this share of the way to the estimate
 
 Relaxation = AssignmentRelaxation | BracketedRelaxation
 
@@ -114,8 +115,11 @@ class Visit:
         x, stiff = start.Z.diagonal(), stiffness(lifted, start)
         self.warm = bequest(start, stiff, region.names)
         self.primal.round(region, x, incumbent, self.rng, self.watch)
+        for _ in range(LAST_SWEEPS):
+            certificate.reduction.sweep()
         bounds = certificate.pair_bounds()
-        self.effort = region.table(efforts(bounds, incumbent.cutoff, x, stiff), 1, 1)
+        effort = efforts(bounds - certificate.bound, x, stiff, incumbent.cutoff - certificate.bound)
+        self.effort = region.table(effort, 1, 1)
         self._delete(bounds)
         if self.warm is None:
             return False
