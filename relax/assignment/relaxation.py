@@ -137,8 +137,8 @@ class AssignmentRelaxation:
     def _work_in(self, dtype: type) -> None:
         """Round the data. ΣZ = ⟨weights, iterate.Z⟩, and the weights vanish where Z must."""
         weights = np.multiply(self._shrink, self.lifted.pairs.compatible, dtype=dtype)
-        self._weights = np.asarray(self._folding.fold(weights), dtype)
-        self.cost = np.asarray(self._cost, dtype)
+        self._weights: Array = np.asarray(self._folding.fold(weights), dtype)
+        self.cost: Array = np.asarray(self._cost, dtype)
 
     def _multiplier(self) -> Array:
         R = self._folding.unfold(self._cost - self.iterate.W)

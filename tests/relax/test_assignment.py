@@ -5,12 +5,14 @@ import numpy as np
 import pytest
 from scipy.optimize import linear_sum_assignment
 
+from relax.assignment.balancing import PASSES, balance
 from relax.assignment.certificate import Certificate
 from relax.assignment.lifted import Lifted, on_face
 from relax.assignment.matching import cheapest_assignment, supported
 from relax.assignment.pairs import Pairs
 from relax.assignment.reduction import Reduction, linear_bounds
 from relax.assignment.relaxation import _project
+from relax.lanes import BYTES
 
 
 def vectors(allowed):
@@ -44,6 +46,22 @@ def test_supported_pairs_are_those_of_some_assignment():
             assert np.array_equal(usable[allowed], points.any(axis=0))
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_each_lane_is_balanced_on_its_own_and_left_nonnegative(seed):
+    rng = np.random.default_rng(seed)
+    pairs = random_pairs(rng, 7)
+    panel, duals = rng.normal(size=(pairs.allowed.sum(), BYTES // 8)), np.empty((2, 7, BYTES // 8))
+    balance(panel, pairs.lines, pairs.members, duals)
+    cost = np.full((7, 7, BYTES // 8), np.inf)
+    cost[pairs.allowed] = panel
+    v = np.zeros_like(duals[1])
+    for count in [2] * PASSES + [1]:
+        u = np.sort(cost - v, axis=1)[:, :count].mean(axis=1)
+        v = np.sort(cost - u[:, None], axis=0)[:count].mean(axis=0)
+    assert duals == pytest.approx(np.array([u, v]))
+    assert np.all(cost - duals[0][:, None] - duals[1] >= 0)
+
+
 @pytest.mark.parametrize("seed", range(10))
 def test_sweeps_pass_gilmore_lawler_and_stay_below_every_assignment(seed):
     rng = np.random.default_rng(seed)
@@ -69,6 +87,21 @@ def test_a_tight_reduction_allows_for_rounding(seed):
     R = np.diag(np.random.default_rng(seed).normal(size=9) * 1e8)
     exact = min(sum(map(Fraction, R.diagonal()[x > 0])) for x in vectors(pairs.allowed))
     assert float(exact) - 1e-3 < Reduction(pairs, R).bound <= exact
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_many_sweeps_over_huge_terms_that_cancel_allow_for_rounding(seed):
+    rng = np.random.default_rng(seed)
+    pairs = random_pairs(rng, 4)
+    skew, small = rng.normal(size=(2, *pairs.compatible.shape))
+    R = 1e13 * (skew - skew.T) + small
+    points = vectors(pairs.allowed) > 0
+    values = np.array([sum(map(Fraction, R[x][:, x].flat)) for x in points])
+    reduction = Reduction(pairs, R)
+    for _ in range(60):
+        reduction.sweep()
+    assert reduction.bound <= values.min()
+    assert np.all(reduction.pair_bounds() <= least_by_pair(points, values))
 
 
 @pytest.mark.parametrize("spoiler", [0, 1e3, np.nan, np.inf, -np.inf])

@@ -89,6 +89,7 @@ class _Bounder:
         if warm is None:
             return None
         Z, R = ((warm[name] + warm[name].T) / 2.0 for name in "ZR")
-        start = Start(Z, R, *map(float, warm["scalars"]))
+        level, sigma = map(float, warm["scalars"])
+        start = Start(Z, R, level, sigma)
         foreign = np.abs(slack(lifted, start)).max() > FOREIGN * np.abs(lifted.cost).max()
         return None if foreign or np.abs(Z).max() > FOREIGN else start
