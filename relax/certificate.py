@@ -65,7 +65,7 @@ def prove(slack: Slack, spare: float = 0.0) -> Proof | None:
     if not math.isfinite(size):
         return None
     anchor, lowest = _propose(slack)
-    lowest -= spare / trace
+    lowest = (lowest if slack.exact_trace else min(lowest, 0.0)) - spare / trace
     for margin in MARGINS:
         shift = lowest - margin * gamma(len(S)) * (size + abs(anchor))
         G = S.copy()

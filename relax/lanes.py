@@ -11,14 +11,16 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from llvmlite import binding, ir
+from llvmlite import ir
 from numba import types
-from numba.core import cgutils
+from numba.core import cgutils, codegen, config
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from relax.kernels import Array, kernel
 
-BYTES = 64 if binding.get_host_cpu_features().get("avx512f") else 32
+# The processor that numba compiles for, which also keys its cache.
+_FEATURES = codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+BYTES = 64 if "+avx512f" in _FEATURES else 32
 MOST_LANES = 16  # of any precision on any processor
 PLACES = 1 << 14  # that `tagged` tells apart
 
