@@ -16,7 +16,7 @@ from relax.certificate import Slack
 from relax.face import Face
 from relax.kernels import Array
 from relax.polyhedra.frame import SCALE, Frame
-from relax.polyhedra.hildreth import Hildreth
+from relax.polyhedra.hildreth import Block, Hildreth
 from relax.polyhedra.hildreth.rows import RowBlock
 from relax.polyhedra.pool import Cuts, Pool
 from relax.polyhedra.rows import Rows
@@ -25,13 +25,13 @@ from relax.splitting import Iterate
 
 FIRST_SIGMA = 2.0  # in units of ‖C‖ / n
 SIGMA_RATIO = 0.8  # σ follows this multiple of ‖ΔW‖ / ‖ΔZ‖; larger favours Z over the bound
-SIGMA_SHARE = 0.2  # how fast it follows
+SIGMA_SHARE = 0.25  # how fast it follows
 SIGMA_RANGE = (1e-3, 1e3)  # relative to the first σ
 VIOLATION = {4: 1e-3, 8: 1e-6}  # the least that adds a cut, by the bytes in the iterate's floats
 FREE_ENTRIES = 10_000  # sweeping this many costs less than Python's share of an iteration
 BLOCK_ENTRIES = 500  # what the call of one block costs, in the same unit
 MOST_SWEEPS = 8
-ROW_SWEEPS = 3  # cuts from one row of the problem overlap, so one sweep projects them poorly
+ROW_SWEEPS = 4  # cuts from one row of the problem overlap, so one sweep projects them poorly
 LATE_ROUNDS = 50  # from which one sweep may circle the optimum instead of reaching it
 OFF_FACE = 1e-3  # the cost off the face still has to fit into W, so it counts this much
 FOREIGN = 1e8  # a W this many times the cost would drown it in float32, so the start is ignored
@@ -49,6 +49,10 @@ class Cube:
     face: Face | None
     rows: Rows  # further constraints on Z
     steps: Array = field(default_factory=lambda: np.zeros(0))  # upper - lower of an integer, else 0
+
+    @property
+    def has_rows(self) -> bool:
+        return bool(len(self.forms) or len(self.rows.rhs))
 
 
 @dataclass(frozen=True)
@@ -96,7 +100,7 @@ class CubeRelaxation:
 
     def project(self, target: Array, sigma: float) -> Array:
         self._collected = False
-        return self._hildreth.project(target, self._sweeps)
+        return self._hildreth.project(target)
 
     def dual(self, iterate: Iterate) -> tuple[float, list[Slack]]:
         self._collect()
@@ -172,12 +176,17 @@ class CubeRelaxation:
             for kind, cuts in reversed(self._pool.cuts.items())
             if len(cuts)
         }
-        blocks = [*(block for _, block in self._blocks.values()), self._structure_block]
-        self._hildreth, self._collected = Hildreth(blocks, len(self.cost)), False
-        overlapping = len(self.cube.forms) or len(self.cube.rows.rhs)
-        least = ROW_SWEEPS if overlapping else 1 + (self._rounds > LATE_ROUNDS)
-        work = sum(block.work + BLOCK_ENTRIES for block in blocks)
-        self._sweeps = min(max(least, self.least_sweeps, FREE_ENTRIES // work), MOST_SWEEPS)
+        self._hildreth, self._collected = Hildreth(self._schedule(), len(self.cost)), False
+
+    def _schedule(self) -> list[Block]:
+        """Sweeps of all blocks, between further ones of those that come from the problem's rows."""
+        blocks = {kind: block for kind, (_, block) in self._blocks.items()}
+        every = [*blocks.values(), self._structure_block]
+        free = FREE_ENTRIES // sum(block.work + BLOCK_ENTRIES for block in every)
+        sweeps = min(max(self.least_sweeps, 1 + (self._rounds > LATE_ROUNDS), free), MOST_SWEEPS)
+        further = max(ROW_SWEEPS - sweeps, 0) if self.cube.has_rows else 0
+        rows = [block for block in every if block is not blocks.get("cliques")]
+        return further // 2 * rows + sweeps * every + (further - further // 2) * rows
 
 
 def _structure(cube: Cube) -> Rows:

@@ -135,8 +135,8 @@ def test_repeated_sweeps_reach_the_projection_in_any_frame(make, n):
     Z, cuts, block = make(rng, n, frame)
     blocks, rows = [block, RowBlock(diagonal, frame, np.zeros(n - 1))], Rows.join([cuts, diagonal])
     target = frame.inverse().push(1.2 * Z.astype(float))
-    Hildreth(blocks, n).project(target.copy(), 5)
-    Y = Hildreth(blocks, n).project(target.copy(), 20_000)  # which resumes from the weights
+    Hildreth(5 * blocks, n).project(target.copy())
+    Y = Hildreth(20_000 * blocks, n).project(target.copy())  # which resumes from the weights
 
     # The optimality conditions: feasible, complementary, and moved by the rows' combination.
     room = slacks(rows, frame.push(Y))

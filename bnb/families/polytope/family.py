@@ -44,6 +44,13 @@ class Polytope:
     def primal(self) -> Primal:
         return Primal(self.model)
 
+    @cached_property
+    def largest_clique(self) -> int:
+        """Cliques beyond triangles pay where some pairs of variables repel each other."""
+        largest, Q = self.options.settings.largest_clique, self.model.Q
+        repels = np.count_nonzero(Q.data > 0) > np.count_nonzero(Q.diagonal() > 0)
+        return largest if repels else min(largest, 3)
+
     def value(self, x: Array) -> float:
         return self.model.value(x)
 
@@ -126,7 +133,7 @@ class Visit:
     def _relax(self, lifted: Lifted) -> Array:
         """Iterate until the node closes, shrinks or is better split. Returns the moments."""
         start = None if self.warm is None else inherit(self.warm, lifted.box, lifted.form_names)
-        relaxation = CubeRelaxation(lifted.cube, start, self.settings.largest_clique, self.rng)
+        relaxation = CubeRelaxation(lifted.cube, start, self.family.largest_clique, self.rng)
         patience = (COLD if self.node.warm is None else WARM).scaled(self.settings.patience)
         ceiling = self.region.ceiling(self.model) if self.incumbent.x is None else math.inf
         done = self.iterations

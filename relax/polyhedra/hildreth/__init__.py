@@ -29,21 +29,23 @@ class Block(Protocol):
 
 
 class Hildreth:
-    """The projection for fixed blocks. The last block's inequalities end up most nearly exact."""
+    """The projection that sweeps blocks in the order of a `schedule`, in which they may recur.
 
-    def __init__(self, blocks: Sequence[Block], order: int) -> None:
-        self._blocks = blocks
-        self._Y = aligned_matrix(order, order, blocks[0].weights.dtype)
+    The last block's inequalities end up most nearly exact.
+    """
+
+    def __init__(self, schedule: Sequence[Block], order: int) -> None:
+        self._schedule = schedule
+        self._Y = aligned_matrix(order, order, schedule[0].weights.dtype)
         self._shift = aligned_matrix(order, order, self._Y.dtype)
-        for block in blocks:
+        for block in dict.fromkeys(schedule):
             block.sweep(self._shift, True)
 
-    def project(self, target: Array, sweeps: int = 1) -> Array:
+    def project(self, target: Array) -> Array:
         """Overwrite `target` with its approximate projection."""
         _begin(self._Y, target, self._shift)
-        for _ in range(sweeps):
-            for block in self._blocks:
-                block.sweep(self._Y, False)
+        for block in self._schedule:
+            block.sweep(self._Y, False)
         _end(self._Y, target, self._shift)
         return target
 

@@ -16,7 +16,7 @@ from bnb.tree.family import Node, Step, Watch
 from bnb.tree.incumbent import Incumbent
 from relax.enumeration.knapsack import Items, Search
 
-ROOT_BUDGET = 25  # the try at the root may cost as much as this many relaxations
+ROOT_BUDGET = 50  # the try at the root may cost as much as this many relaxations
 NODE_BUDGET = 1  # and one at another node this many
 RETRY = 0.8  # after a failure, the descendants try again at this share of the open items
 REACH = "reach"  # the entry of a node's region with the most open items at which to try
@@ -79,7 +79,7 @@ class Packing(Polytope):
 
 def _relaxation_work(items: int, rows: int) -> float:
     """Roughly the counted work of the DNN bound on one node."""
-    return 0.02 + 7e-6 * items * (items + 4 * rows)
+    return 0.01 + 3.5e-6 * items * (items + 4 * rows)
 
 
 @dataclass
