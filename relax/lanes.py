@@ -19,7 +19,8 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 from relax.kernels import Array, kernel
 
 # The processor that numba compiles for, which also keys its cache.
-_FEATURES = codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+_CHOSEN = vars(config)["CPU_FEATURES"]
+_FEATURES = codegen.get_host_cpu_features() if _CHOSEN is None else _CHOSEN
 BYTES = 64 if "+avx512f" in _FEATURES else 32
 MOST_LANES = 16  # of any precision on any processor
 PLACES = 1 << 14  # that `tagged` tells apart
