@@ -160,7 +160,7 @@ def _advance(
     return Cursor(depth, nodes, suspect, deadline), 0
 
 
-@kernel()
+@kernel(allocates=False)
 def _bound(
     plane: Array,
     weight: Array,
