@@ -56,7 +56,10 @@ class Folding:
         element, orbit = np.divmod(np.unique(self._orbits, return_index=True)[1], side)
         weights = np.outer(self._weight, math.sqrt(count) * self._weight)
         squares = folded.reshape(count, side, side) / weights
-        return squares[element[:, None] ^ element, orbit[:, None], orbit]
+        beside, M = np.hstack(list(squares)), np.empty((len(orbit),) * 2, squares.dtype)
+        for g, rows in enumerate(self._orbits):
+            M[rows] = beside.take((element ^ g) * side + orbit, axis=1)
+        return M
 
     def blocks(self, folded: Array) -> list[Array]:
         if self.is_trivial:

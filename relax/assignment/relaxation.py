@@ -37,7 +37,7 @@ class Pace:
     power: float  # D is (stiffness / x) to this power, which magnifies the pairs that x avoids
 
 
-QUICK = Pace(round=5, sigma_ratio=0.25, drift=0.0, power=0.25)  # for the nodes of a tree
+QUICK = Pace(round=4, sigma_ratio=0.3, drift=0.0, power=0.35)  # for the nodes of a tree
 
 
 class AssignmentRelaxation:

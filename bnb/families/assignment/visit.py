@@ -26,8 +26,8 @@ from relax.patience import Patience
 from relax.splitting import Progress
 
 COLD = Patience(window=3, share=0.05)
-WARM = Patience(window=1, share=0.25)
-REVIEW = 6  # rounds before the first look for pairs to delete; each later stretch is twice as long
+WARM = Patience(window=1, share=0.2)
+REVIEW = 7  # rounds before the first look for pairs to delete; each later stretch is twice as long
 REPORT = 3  # rounds between two proofs at the root, whose bound is that of the whole run
 SHRINK = 0.7  # a node that deletion cuts to this share of its pairs is relaxed again, not split
 SWEEPS = 8  # the most Hahn-Grant sweeps on one certificate
