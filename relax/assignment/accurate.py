@@ -17,9 +17,10 @@ from relax.assignment.relaxation import AssignmentRelaxation, Pace
 from relax.splitting import Progress
 
 EARLY = Pace(round=10, sigma_ratio=1.1, drift=0.5, power=0.5)
-LATE = replace(EARLY, round=20)  # from the third scaling on, the eigenvectors turn slowly
+LATE = replace(EARLY, round=20)  # a slow run needs longer to cool, and to show progress
+SLOW = 40  # rounds after which a run counts as slow
 RESCALE = 3  # rounds before the scaling is renewed; each later stretch is twice as long
-PROOF = 4  # rounds between two proofs, which cost about half a round
+PROOF = 4  # rounds between two proofs, of which one costs a few iterations
 NEAR = 8.0  # within this multiple of the tolerance, every round is proved
 SETTLED = 0.05  # times √tolerance, the residual that permits cooling; half of it for a next time
 FINE = 1e-5  # for a smaller tolerance, the estimate settles in float64
@@ -35,9 +36,10 @@ class AccurateRelaxation:
         self._relaxation = AssignmentRelaxation(lifted, start, EARLY)
         self._reports: list[Progress] = []
         self._bound, self._sharp = -math.inf, False
-        self._enough = SETTLED * math.sqrt(tolerance)
+        self._enough = SETTLED * math.sqrt(tolerance)  # the residual that counts as settled
 
     def rounds(self, expired: Callable[[], bool]) -> Iterator[Progress]:
+        """Stretches of rounds, each of which ends in cooling if the estimate has settled."""
         stretch = RESCALE
         while True:
             rounds, planned = self._proved(expired), len(self._reports) + stretch
@@ -49,10 +51,10 @@ class AccurateRelaxation:
             if self._is_settled():
                 planned = len(self._reports) + COOLED + HELD
                 yield from self._cool(rounds)
-            if len(self._reports) < planned or expired():
+            if len(self._reports) < planned or expired():  # fewer rounds mean a breakdown
                 return
             rounds.close()
-            self._rescale(sigma, EARLY if stretch == RESCALE else LATE)
+            self._rescale(sigma)
             stretch *= 2
 
     def snapshot(self) -> Start:
@@ -101,9 +103,10 @@ class AccurateRelaxation:
         self._sharp = True
         self._relaxation.sharpen()
 
-    def _rescale(self, sigma: float, pace: Pace) -> None:
+    def _rescale(self, sigma: float) -> None:
         start = replace(self.snapshot(), sigma=sigma)
         del self._relaxation  # so that two never share the memory
+        pace = EARLY if len(self._reports) < SLOW else LATE
         self._relaxation = AssignmentRelaxation(self.lifted, start, pace)
         if self._sharp:
             self._relaxation.sharpen()

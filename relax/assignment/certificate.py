@@ -30,8 +30,9 @@ class Certificate:
     def __init__(
         self, lifted: Lifted, R: Array, level: float, precision: float | None = None
     ) -> None:
-        self._lifted, self._R, self._level, self._precision = lifted, R, level, precision
-        self.reduction = Reduction(lifted.pairs, R)
+        self._lifted, self._level, self._precision = lifted, level, precision
+        self._R = np.array(R, float)  # a copy, since both terms must be bounded for the same R
+        self.reduction = Reduction(lifted.pairs, self._R)
 
     @property
     def hope(self) -> float:
@@ -54,7 +55,7 @@ class Certificate:
         lifted, R, m = self._lifted, self._R, self._lifted.pairs.size
         W = lifted.cost - self._level / m**2
         size = _largest(W) + _largest(R)
-        W -= np.add(R, R.T, dtype=float) / 2
+        W -= (R + R.T) / 2
         level = self._level - lifted.error - gamma(4) * (m**2 * size + abs(self._level))
         if self._precision and (loss := _checked_loss(W, lifted.pairs, self._precision)):
             return certified_bound(level - loss, [])

@@ -12,12 +12,12 @@ from relax.assignment.balancing import balance
 from relax.assignment.matching import reduce
 from relax.assignment.pairs import Pairs
 from relax.kernels import Array, kernel
-from relax.lanes import aligned_zeros, if_less, load, padded, store, width, zero
+from relax.lanes import aligned_zeros, if_less, load, magnitude, maximum, padded, store, width, zero
 from relax.rounding import TINY, gamma
 
 
 class Reduction:
-    """xᵀRx ≥ bound + Σ leaders[p]·x[p] + Σ rest[p, q]·x[p]·x[q], with no negative term."""
+    """xᵀRx ≥ bound + Σ leaders[p]·x[p] + Σ rest[q, p]·x[p]·x[q], with no negative term."""
 
     def __init__(self, pairs: Pairs, R: Array) -> None:
         """The first sweep."""
@@ -120,8 +120,7 @@ def _fill(panel: Array, entries: Array, rest: Array, places: Array, first: int) 
         apart = (facility - places[0, q]) * (location - places[1, q])
         cost = load(rest, q * rest.shape[1] + first)
         store(panel, q * width(panel), if_less(apart * apart, 0.5, np.inf, cost))
-        size = if_less(apart * apart, 0.5, 0.0, if_less(cost, 0.0, 0.0 - cost, cost))
-        largest = if_less(size, largest, largest, size)
+        largest = maximum(largest, if_less(apart * apart, 0.5, 0.0, magnitude(cost)))
     store(entries, 0, largest)
 
 

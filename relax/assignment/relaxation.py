@@ -4,6 +4,7 @@ The polyhedron holds Z ≥ 0, the zeros between pairs of one row or column, and 
 says that all row and column sums agree. The splitting runs on D Z D for a diagonal D, with the
 cost projected onto the face and a `level` near the optimum taken out, so that float32 spends
 its digits on what varies. R = C - W, the polyhedron's multiplier, means the same either way.
+Where the problem has symmetries, the cost and the iterate are kept folded (see `Folding`).
 """
 
 import math
@@ -96,7 +97,7 @@ class AssignmentRelaxation:
         return target
 
     def dual(self, iterate: Iterate) -> tuple[float, list[Slack]]:
-        """None: a proof costs half a round, and a node needs only its last."""
+        """None: a proof costs a few iterations, so the caller asks for `certificate` when due."""
         return -math.inf, []
 
     def refine(self, iterate: Iterate) -> None:

@@ -24,7 +24,7 @@ def efforts(reduced: Array, x: Array, stiffness: Array, gap: float) -> Array:
     """A guess at the work below each pair, where a child that closes at once counts 1."""
     gains = REDUCED * reduced - STRAIN * stiffness * np.log(np.clip(x + RARE, RARE, 1))
     unit = np.median(gains)
-    lack = min(gap / unit, FAR) - gains / unit
+    lack = np.minimum(min(gap / unit, FAR) - gains / unit, FAR)
     return np.nan_to_num(1 + np.exp(GROWTH * (lack + MARGIN)), nan=1.0)
 
 

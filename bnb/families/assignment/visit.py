@@ -30,9 +30,9 @@ WARM = Patience(window=1, share=0.2)
 REVIEW = 7  # rounds before the first look for pairs to delete; each later stretch is twice as long
 REPORT = 3  # rounds between two proofs at the root, whose bound is that of the whole run
 SHRINK = 0.7  # a node that deletion cuts to this share of its pairs is relaxed again, not split
-SWEEPS = 8  # the most Hahn-Grant sweeps on one certificate
-LAST_SWEEPS = 3  # before the pairs are bounded
+SWEEPS = 8  # the most Hahn-Grant sweeps in a try to close the node
 SWEEP_REACH = 0.6  # sweep only if the cutoff is within this share of the way to the estimate
+LAST_SWEEPS = 3  # more of them before the pairs are bounded, whatever the cutoff
 
 Relaxation = AssignmentRelaxation | BracketedRelaxation
 
@@ -146,7 +146,7 @@ class Visit:
             if self.bound >= cutoff or self.patience.exhausted(self.history, cutoff):
                 break
         order = len(relaxation.lifted.cost)
-        self.work += 2e-3 + (self.iterations - done) * (2e-4 + 2e-8 * order**2 + 4e-11 * order**3)
+        self.work += (self.iterations - done + 5) * (2e-4 + 1e-8 * order**2 + 3e-11 * order**3)
         return certificate
 
     def _delete(self, bounds: Array) -> None:
