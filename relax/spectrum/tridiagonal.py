@@ -50,7 +50,7 @@ def positive_eigenvalues(diagonal: Array, off: Array) -> Array:
                 low[e] = max(low[e], x[j])
             adjacent = passed == e + (step < 0)  # the step heads for the right eigenvalue
             if adjacent and abs(step) <= CONVERGED:
-                values[e] = x[j] + step
+                values[e] = max(x[j] + step, 0.0)  # rounding may carry a tiny one past zero
                 continue
             if adjacent and abs(step) < stride[e] and low[e] < x[j] + step < high[e]:
                 values[e], stride[e] = x[j] + step, abs(step) / 2

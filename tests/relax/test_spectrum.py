@@ -62,6 +62,13 @@ def test_equal_and_close_eigenvalues_are_projected(name, scale, dtype):
     assert_projected(scale * HARD[name], dtype)
 
 
+def test_eigenvalues_within_rounding_of_zero_give_a_finite_factor():
+    rng = np.random.default_rng(5)
+    for _ in range(1000):
+        v, noise = rng.standard_normal(7), 1e-14 * rng.standard_normal((7, 7))
+        assert_projected(np.outer(v, v) + (noise + noise.T), np.float64)
+
+
 @precisions
 def test_a_stack_is_projected_block_by_block(dtype):
     A = np.random.default_rng(2).standard_normal((30, 6, 6))
