@@ -27,7 +27,7 @@ FIRST_SIGMA = 2.0  # in units of ‖C‖ / n
 SIGMA_RATIO = 0.8  # σ follows this multiple of ‖ΔW‖ / ‖ΔZ‖; larger favours Z over the bound
 SIGMA_SHARE = 0.25  # how fast it follows
 SIGMA_RANGE = (1e-3, 1e3)  # relative to the first σ
-VIOLATION = {4: 1e-3, 8: 1e-6}  # the least that adds a cut, by the bytes in the iterate's floats
+FINE_VIOLATION = 1e-6  # the least that adds a cut in float64
 FREE_ENTRIES = 10_000  # sweeping this many costs less than Python's share of an iteration
 BLOCK_ENTRIES = 500  # what the call of one block costs, in the same unit
 MOST_SWEEPS = 8
@@ -70,6 +70,7 @@ class CubeRelaxation:
     """A `Relaxation` of a `Cube`, together with its `iterate`."""
 
     least_sweeps = 1  # of Hildreth's method in an iteration
+    violation = 1e-3  # the least that adds a cut in float32
 
     def __init__(
         self, cube: Cube, start: Start | None, largest_clique: int, rng: np.random.Generator
@@ -121,7 +122,8 @@ class CubeRelaxation:
         if self._largest:
             Z = self._frame.push(iterate.Z)
             largest = self._largest if self._rounds >= EARLY_ROUNDS else min(self._largest, 3)
-            self._pool.separate(Z, largest, VIOLATION[Z.itemsize], self._rng)
+            least = self.violation if Z.dtype == np.float32 else FINE_VIOLATION
+            self._pool.separate(Z, largest, least, self._rng)
         iterate.steer(SIGMA_RATIO * self._drift(iterate), SIGMA_SHARE, self._sigma_limits)
         self._move_to(self._frame.following(iterate.Z, iterate.W))
         self._assemble(iterate)

@@ -27,6 +27,7 @@ class ThoroughRelaxation(CubeRelaxation):
     """A `CubeRelaxation` that projects well enough to converge, where a node would branch."""
 
     least_sweeps = 3  # one cycles near the optimum
+    violation = 3e-5
 
 
 class ProductRelaxation(ThoroughRelaxation):

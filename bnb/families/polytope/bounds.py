@@ -25,6 +25,7 @@ from bnb.problems.quadratic import QP
 from bnb.settings import METHODS, Settings
 from bnb.tree.clock import Clock
 from relax import dnn
+from relax.cooling import cooled
 from relax.lagrangian import Bracketing
 from relax.slacks import with_slacks, without_slacks
 from relax.splitting import Progress, split
@@ -127,7 +128,8 @@ class _Splitting:
             self._relaxation = dnn.ThoroughRelaxation(cube, start, CLIQUES[name], rng)
 
     def run(self) -> Iterator[Progress]:
-        return split(self._relaxation, self._relaxation.iterate, self._clock.expired)
+        iterate = self._relaxation.iterate
+        return cooled(split(self._relaxation, iterate, self._clock.expired), iterate)
 
     def matrices(self) -> tuple[Array, Array]:
         start = self._relaxation.snapshot()
