@@ -32,6 +32,8 @@ FREE_ENTRIES = 10_000  # sweeping this many costs less than Python's share of an
 BLOCK_ENTRIES = 500  # what the call of one block costs, in the same unit
 MOST_SWEEPS = 8
 ROW_SWEEPS = 4  # cuts from one row of the problem overlap, so one sweep projects them poorly
+SWING = 3.0  # a round that moves Z this many times as far as an earlier one did is unstable
+STEADY_SWEEPS = 3  # the fewest from then on, where the problem has rows
 LATE_ROUNDS = 50  # from which one sweep may circle the optimum instead of reaching it
 OFF_FACE = 1e-3  # the cost off the face still has to fit into W, so it counts this much
 FOREIGN = 1e8  # a W this many times the cost would drown it in float32, so the start is ignored
@@ -85,6 +87,7 @@ class CubeRelaxation:
             start = None
         self._pool = Pool(cube.forms, cube.steps, {} if start is None else start.cuts)
         self._rounds = 0 if start is None else EARLY_ROUNDS
+        self._least_move = math.inf  # of Z in one round
         first_sigma = FIRST_SIGMA * SCALE**4 / (n + 1)
         self._sigma_limits = first_sigma * SIGMA_RANGE[0], first_sigma * SIGMA_RANGE[1]
         if start is None:
@@ -124,7 +127,11 @@ class CubeRelaxation:
             largest = self._largest if self._rounds >= EARLY_ROUNDS else min(self._largest, 3)
             least = self.violation if Z.dtype == np.float32 else FINE_VIOLATION
             self._pool.separate(Z, largest, least, self._rng)
-        iterate.steer(SIGMA_RATIO * self._drift(iterate), SIGMA_SHARE, self._sigma_limits)
+        move, change = self._moves(iterate)
+        if move > SWING * self._least_move and self.cube.has_rows:
+            self.least_sweeps = max(self.least_sweeps, STEADY_SWEEPS)
+        self._least_move = min(self._least_move, move)
+        iterate.steer(SIGMA_RATIO * (change / move), SIGMA_SHARE, self._sigma_limits)
         self._move_to(self._frame.following(iterate.Z, iterate.W))
         self._assemble(iterate)
 
@@ -147,10 +154,10 @@ class CubeRelaxation:
                 self._pool.cuts[kind] = Cuts(keys, self._unit_weight * block.weights).active()
             self._collected = True
 
-    def _drift(self, iterate: Iterate) -> float:
-        """‖ΔW‖ / ‖ΔZ‖ over the last round."""
+    def _moves(self, iterate: Iterate) -> tuple[float, float]:
+        """‖ΔZ‖, which is never quite 0, and ‖ΔW‖ over the last round."""
         Z, W = self._last
-        return float(np.linalg.norm(iterate.W - W)) / (float(np.linalg.norm(iterate.Z - Z)) + 1e-30)
+        return float(np.linalg.norm(iterate.Z - Z)) + 1e-30, float(np.linalg.norm(iterate.W - W))
 
     def _move_to(self, frame: Frame) -> None:
         self.iterate.Z = self._frame.within(frame).push(self.iterate.Z)
