@@ -20,11 +20,12 @@ class Dive:
 
     def __init__(self, model: Model) -> None:
         self._model = model
+        self.decides = bool(model.integer.any() or len(model.pairs))
         ranges = np.minimum(model.upper - model.lower, 2 * model.reach)
         self._search = ActiveSet(model.dense[0], model.c, model.dense[1], ranges)
 
     def run(self, start: Array, watch: Watch) -> Array | None:
-        model, region = self._model, Region.whole(self._model)
+        region = Region.whole(self._model)
         x = self._descend(start, region, watch)
         for _ in range(MOST_DECISIONS):
             if x is None or not (choices := self._choices(x, region)):
@@ -35,9 +36,11 @@ class Dive:
                 if (moved := self._descend(x, region, watch)) is not None:
                     break
             x = moved
-        if x is None or not (model.integer.any() or len(model.pairs)):
-            return x
-        # The continuous variables adjust to the exact values of the others.
+        return self.settle(x, region, watch) if x is not None and self.decides else x
+
+    def settle(self, x: Array, region: Region, watch: Watch) -> Array | None:
+        """Round the integers and the pairs, and let the continuous variables adjust."""
+        model = self._model
         exact = np.where(model.integer, np.round(x), 0)
         settled = model.integer.copy()
         settled[model.pairs[np.arange(len(model.pairs)), self._sizes(x).argmin(axis=1)]] = True

@@ -9,6 +9,7 @@ from bnb.arrays import Array
 from bnb.families.polytope.diving import Dive
 from bnb.families.polytope.lifting import Lifted
 from bnb.families.polytope.model import NOISE, Model
+from bnb.families.polytope.region import Region
 from bnb.tree.family import Watch
 from bnb.tree.incumbent import Incumbent
 from heuristics.box import BoxSearch
@@ -83,6 +84,8 @@ class Primal:
         """Offer a feasible local minimum near x."""
         model = self._model
         if model.size * (model.size + len(model.left)) <= MOST_DENSE:
+            if self._dive.decides:  # a dive frees the integers, and may lose the ones that x has
+                self.offer(self._dive.settle(x, Region.whole(model), watch), incumbent)
             self.offer(self._dive.run(x, watch), incumbent)
 
     def _rounded(self, x: Array) -> Array:

@@ -103,3 +103,12 @@ def test_independent_parts_with_fixed_variables_between_them():
         A = rng.integers(1, 5, (2, 12)) * ((group == np.array([[0], [1]])) | fixed)
         bounds = np.column_stack([fixed, np.ones(12)])
         assert_solves(bnb.QP(Q, None, 3, A, A.sum(axis=1) - 3, bounds=bounds, integrality=1))
+
+
+def test_an_exact_relaxations_integers_are_kept_where_a_dive_would_leave_them():
+    rng = np.random.default_rng(1777)
+    whole, real, rows = int(rng.integers(3, 8)), int(rng.integers(0, 3)), int(rng.integers(1, 4))
+    problem = random_qp(rng, whole, real, rows, equations=1)
+    result = bnb.solve(problem, node_limit=30)
+    assert result.status == "optimal"
+    assert result.objective == pytest.approx(ranked(problem)[1][0])
