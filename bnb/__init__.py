@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from bnb.api.result import Result as Result
     from bnb.api.solving import quadprog as quadprog
     from bnb.api.solving import solve as solve
+    from bnb.checker.verdict import Verification as Verification
+    from bnb.checker.verdict import verify as verify
     from bnb.errors import InputError as InputError
     from bnb.formats import read as read
     from bnb.formats.writers import write as write
@@ -41,6 +43,7 @@ _EXPORTS = {
     "api.bounding": ["bound"],
     "api.result": ["Progress", "Result"],
     "api.solving": ["quadprog", "solve"],
+    "checker.verdict": ["Verification", "verify"],
     "errors": ["InputError"],
     "formats": ["read"],
     "formats.writers": ["write"],

@@ -1,5 +1,6 @@
 """`checkpoint=`: when a search is saved, and how much of a saved one can be trusted."""
 
+import math
 import os
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -24,11 +25,17 @@ SAVE_SECONDS = 60.0  # between two saves: the work that a crash loses against th
 class Checkpoint:
     """The file of one run. Without a path it does nothing."""
 
-    def __init__(self, path: PathLike | None, problem: Problem, clock: Clock, log: Log) -> None:
-        """Read the file if it exists. One that cannot be resumed is refused, and left as it is."""
+    def __init__(
+        self, path: PathLike | None, problem: Problem, clock: Clock, log: Log, with_proof: bool
+    ) -> None:
+        """Read the file if it exists. One that cannot be resumed is refused, and left as it is.
+
+        With a proof it is saved only at the end of the run, so that the two files stay in step.
+        """
+        self._with_proof = with_proof
         self._path, self._problem, self._clock, self._log = path, problem, clock, log
         self._earlier: Snapshot | None = None
-        self._earlier_seconds, self._due = 0.0, SAVE_SECONDS
+        self._earlier_seconds, self._due = 0.0, math.inf if with_proof else SAVE_SECONDS
         self.presolve = PRESOLVE  # the version that this run has to use
         self._keep_until = 0  # the node count below which the file is worth more than this run
         if path is None:
@@ -56,7 +63,8 @@ class Checkpoint:
         except MemoryError:  # like a second Ctrl-C, it can strike while a node is in neither place
             raise
         except Exception:
-            self._save()
+            if not self._with_proof:
+                self._save()
             raise
         self._save()
 
@@ -80,6 +88,8 @@ class Checkpoint:
         old = snapshot.version == 1
         expected = version_1_fingerprints(self._plan, self._problem.size) if old else self._parts
         if [saved.fingerprint for saved in snapshot.trees] != expected:
+            if self._with_proof:
+                raise InputError(f"{self._path}: its proof was begun with other settings")
             self._log.warn(
                 f"{self._path}: presolve gave another model than when this was saved, so the tree"
                 " starts again from the saved point and bound."

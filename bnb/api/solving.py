@@ -2,22 +2,27 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from bnb.api.observer import Observer
 from bnb.api.ranking import Ranking, check_rankable
 from bnb.api.result import Progress, Result
 from bnb.api.resuming import Checkpoint
 from bnb.api.start import checked_start, offer_start
+from bnb.arrays import Array
 from bnb.errors import InputError
 from bnb.files import PathLike
 from bnb.parallel.search import search_in_parallel
 from bnb.parallel.workers import Workers
 from bnb.presolve import presolve
-from bnb.presolve.plan import Plan
+from bnb.presolve.plan import Context, Plan
 from bnb.presolve.tolerance import RECHECK, tolerance_for
 from bnb.problems.base import FEASIBILITY, Problem
+from bnb.problems.polynomial import Polynomial
+from bnb.problems.quadratic import QP
 from bnb.problems.special import matlab_problem
 from bnb.runtime.clock import Clock
 from bnb.runtime.log import Log
@@ -26,6 +31,11 @@ from bnb.settings import Options, Settings, check_number, limit
 from bnb.tree.monitor import Monitor
 from bnb.tree.search import begin, search
 from bnb.tree.state import SearchState
+
+if TYPE_CHECKING:
+    from bnb.api.proving import ProofFile
+
+SCOUT_NODES, SCOUT_SHARE = 50, 0.25  # of the search for a point before a proof: nodes, and time
 
 
 def solve(
@@ -44,6 +54,7 @@ def solve(
     verbose: bool = False,
     settings: Settings | None = None,
     solutions: int | None = None,
+    proof: PathLike | None = None,
 ) -> Result:
     """Find a global optimum and prove it. Ctrl-C returns the result so far.
 
@@ -67,6 +78,8 @@ def solve(
         settings: Numerical tuning and the memory budget.
         solutions: How many of the best solutions to list in `pool`, equal and symmetric ones
             included. All variables must be integers. The default gap is then 0 or 1e-6.
+        proof: A file in which the result's proof is written, for `verify` to check. The search
+            then uses only the rules that the checker knows.
     """
     if not isinstance(problem, Problem):
         raise InputError(f"solve needs a problem such as bnb.QUBO(Q), not {type(problem).__name__}")
@@ -81,10 +94,10 @@ def solve(
     start = None if x0 is None else checked_start(problem, x0)
     team = Workers.requested(workers)
     clock, log = Clock(limit("time_limit", time_limit)), Log(verbose)
-    sign = -1 if problem.maximize else 1
+    proving = None if proof is None else _proof_file(proof, problem, gap, checkpoint, solutions)
 
     with running(clock, log):
-        saved = Checkpoint(checkpoint, problem, clock, log)
+        saved = Checkpoint(checkpoint, problem, clock, log, with_proof=proof is not None)
         log.say(repr(problem).strip("<>"))
         for note in problem._notes:
             log.note(note)
@@ -92,7 +105,43 @@ def solve(
             return Ranking(problem, solutions, gap, options, team, clock, log).run(
                 start, most_nodes, callback
             )
-        plan = presolve(problem, replace(options, presolve=saved.presolve), clock)
+        run = _Run(problem, gap, options, team, most_nodes, callback, saved, clock, log)
+        if proving is None:
+            return run.search(
+                presolve(problem, replace(options, presolve=saved.presolve), clock), start
+            )
+        with proving.writing():
+            result = run.prove(proving, start)
+            proving.conclude(result)
+        return result
+
+
+def _proof_file(
+    path: PathLike, problem: Problem, gap: float | None, checkpoint: PathLike | None, solutions: Any
+) -> "ProofFile":
+    from bnb.api.proving import ProofFile
+
+    if solutions is not None:
+        raise InputError("a proof covers one optimum, not a list of solutions")
+    return ProofFile(path, problem, gap, checkpoint)
+
+
+@dataclass(frozen=True)
+class _Run:
+    """The checked arguments of one call of `solve`."""
+
+    problem: Problem
+    gap: float | None
+    options: Options
+    team: Workers
+    most_nodes: float
+    callback: Callable[[Progress], object] | None
+    saved: Checkpoint
+    clock: Clock
+    log: Log
+
+    def search(self, plan: Plan, start: Array | None, proof: "ProofFile | None" = None) -> Result:
+        problem, clock, log, saved = self.problem, self.clock, self.log, self.saved
         for note in plan.notes:
             log.note(note)
         for remark in dict.fromkeys(part.remark for path in plan.paths() for part in path):
@@ -100,23 +149,54 @@ def solve(
                 log.say(remark)
         if plan.verdict:
             return _without_search(problem, plan, clock, log.notes)
-        tolerance = tolerance_for(problem, gap)
-        state = SearchState(
-            plan.families, sign * problem.offset, tolerance, options.settings.memory
-        )
+        sign, tolerance = -1 if problem.maximize else 1, tolerance_for(problem, self.gap)
+        memory = self.options.settings.memory
+        state = SearchState(plan.families, sign * problem.offset, tolerance, memory)
         with saved.following(plan, state) as earlier_point:
             for x in earlier_point, start:
                 if x is not None:
                     offer_start(x, problem, plan, state)
-            observer = Observer(state, sign, clock, log, callback)
-            monitor = Monitor(clock, state.nodes + most_nodes, [observer, saved.save_if_due])
+            observer = Observer(state, sign, clock, log, self.callback)
+            observers: list[Callable[[bool], None]] = [observer, saved.save_if_due]
+            observers += [lambda _: proof.take_records(state)] if proof else []
+            monitor = Monitor(clock, state.nodes + self.most_nodes, observers)
             begin(state, monitor)
-            if team.parallel:
-                status = search_in_parallel(state, monitor, team, log.warn)
+            if self.team.parallel:
+                status = search_in_parallel(state, monitor, self.team, log.warn)
             else:
                 status = search(state, monitor)
+        if proof:
+            proof.take_records(state)
         observer.finish()
         return _result(problem, plan, state, status, observer.history, log.notes)
+
+    def prove(self, proof: "ProofFile", start: Array | None) -> Result:
+        """Under constraints, the ordinary search goes first for a while, to find a good point."""
+        problem, options = self.problem, replace(self.options, method="splitting")
+        if self.options.method != "splitting":
+            self.log.note(f"A proof needs the method splitting, not {self.options.method}.")
+        if options.settings.heuristics and not proof.is_resumed and _is_constrained(problem):
+            seconds = max(self.clock.remaining, 0) * SCOUT_SHARE
+            limits: dict[str, Any] = {"time_limit": seconds, "node_limit": SCOUT_NODES}
+            scout = solve(problem, **limits, gap=self.gap, seed=options.seed, x0=start)
+            if scout.status == "unbounded":
+                self.log.note("The proof holds only the point: the checker does not check a ray.")
+                return replace(scout, notes=tuple(self.log.notes))
+            start = start if scout.x is None else scout.x
+        return self.search(proof.plan(Context(options, self.clock), start), start, proof)
+
+
+def _is_constrained(problem: Problem) -> bool:
+    """Assignments and graphs keep their own heuristics, and so does a finite box."""
+    if isinstance(problem, QP):
+        rows = len(problem.b_ub) + len(problem.b_eq) + len(problem.quadratic_constraints)
+    elif isinstance(problem, Polynomial):
+        rows = len(problem.constraints)
+    else:
+        return False
+    return bool(
+        rows + len(problem.complementarity) or np.isinf([problem.lower, problem.upper]).any()
+    )
 
 
 def quadprog(

@@ -16,6 +16,7 @@ EXAMPLES = {
     "bound": """  bnb bound problem.sparse
   bnb bound graph.gph --relaxation theta --save theta.npz
   bnb bound chr15a.dat --method newton""",
+    "verify": """  bnb verify graph.mc graph.proof""",
     "convert": """  bnb convert problem.qplib problem.lp
   bnb convert model.nl model.pip.gz""",
     "generate": """  bnb generate boxqp 60 -o problem.in
@@ -43,6 +44,7 @@ def parser() -> argparse.ArgumentParser:
     for name, purpose, add_arguments in (
         ("solve", "find a global optimum and prove it", _solve),
         ("bound", "compute a certified bound from one relaxation", _bound),
+        ("verify", "check a proof that solve --proof has written", _verify),
         ("convert", "write a problem as LP, MPS, QPLIB or PIP", _convert),
         ("generate", "write a random instance", _generate),
     ):
@@ -89,6 +91,7 @@ def _solve(command: argparse.ArgumentParser) -> None:
     add("--scheduler", metavar="ADDRESS", help="search on the Dask cluster at that address")
     add("--no-enumeration", action="store_true", help="leave every node to the DNN bound")
     add("--solution", metavar="FILE", help="write the best point there")
+    add("--proof", metavar="FILE", help="write a proof there, for bnb verify to check")
     add("--solutions", type=int, metavar="K", help="list the K best, if all variables are integers")
     add("--start", metavar="FILE", help="begin from that solution, repaired if it is infeasible")
 
@@ -101,6 +104,14 @@ def _bound(command: argparse.ArgumentParser) -> None:
     add("--order", type=int, metavar="N", help="of a polynomial's hierarchy (default: the least)")
     add("--penalty", type=float, nargs="+", metavar="L", help="lambda, or several to sweep")
     add("--save", metavar="FILE.npz", help="write the bound and its matrices there")
+
+
+def _verify(command: argparse.ArgumentParser) -> None:
+    _input(command, "FILE")
+    add = command.add_argument
+    add("claimed", metavar="PROOF", help="its proof; the exit status is 1 if that is not valid")
+    add("--json", action="store_true", help="print the verdict as one JSON object")
+    add("--quiet", action="store_true", help="print no progress")
 
 
 def _convert(command: argparse.ArgumentParser) -> None:

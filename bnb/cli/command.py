@@ -23,6 +23,7 @@ from bnb.generators import generate
 from bnb.runtime import signals
 from bnb.settings import limit
 
+NOT_VALID = 1
 BAD_INPUT = 2
 CLOSED_PIPE = 141  # as a shell reports SIGPIPE
 
@@ -41,6 +42,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             return 0
         if arguments.command == "convert":
             return _convert(arguments)
+        if arguments.command == "verify":
+            return _verify(arguments)
         if argv is None:  # the process is ours
             _load_for_good(arguments.command)
         with warnings.catch_warnings():
@@ -60,7 +63,7 @@ def _check_outputs(arguments: Namespace) -> None:
     """Refuse a path that cannot be written, or whose file would replace another of this run."""
     roles = {Path(arguments.file).resolve(): "the problem"} if "file" in arguments else {}
     start = getattr(arguments, "start", None)
-    for flag in "solution", "plot", "save", "checkpoint", "output":
+    for flag in "solution", "plot", "save", "checkpoint", "proof", "output":
         if (path := getattr(arguments, flag, None)) is None:
             continue
         check_writable(path)
@@ -91,6 +94,12 @@ def _convert(arguments: Namespace) -> int:
     for note in *problem._notes, *bnb.write(problem, arguments.output, arguments.to):
         _complain(f"note: {note}")
     return 0
+
+
+def _verify(arguments: Namespace) -> int:
+    verdict = bnb.verify(_read(arguments), arguments.claimed, verbose=not arguments.quiet)
+    _print(json.dumps(verdict.to_dict()) if arguments.json else str(verdict))
+    return 0 if verdict.valid else NOT_VALID
 
 
 def _run(arguments: Namespace) -> int:
@@ -139,6 +148,7 @@ def _solve(problem: Any, arguments: Namespace) -> Any:
         enumeration=not arguments.no_enumeration,
         checkpoint=arguments.checkpoint,
         solutions=arguments.solutions,
+        proof=arguments.proof,
         verbose=not arguments.quiet,
     )
 

@@ -66,6 +66,7 @@ class Schedule:
             tree.incumbent.statistics[name] = tree.incumbent.statistics.get(name, 0) + learnt
         tree.nodes += outcome.nodes
         tree.reasons.update(outcome.reasons)
+        tree.records += outcome.records
         tree.blocked = tree.blocked or outcome.blocked
         tree.lowest_cutoff = min(tree.lowest_cutoff, outcome.lowest_cutoff)
         tree.absorb(task.nodes, outcome.closed, outcome.open_nodes)

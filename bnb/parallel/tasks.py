@@ -42,6 +42,7 @@ class Outcome:
     work: float
     blocked: str
     reasons: Counter[Reason]
+    records: list[bytes]
 
 
 def explore(family: Family, task: Task, expired: Callable[[], bool]) -> Outcome:
@@ -55,7 +56,7 @@ def explore(family: Family, task: Task, expired: Callable[[], bool]) -> Outcome:
         if work >= task.work or tree.nodes >= task.node_limit or tree.blocked or expired():
             break
     found = tuple(tree.queue), tree.closed, tree.lowest_cutoff, tree.incumbent
-    return Outcome(*found, tree.nodes, work, tree.blocked, tree.reasons)
+    return Outcome(*found, tree.nodes, work, tree.blocked, tree.reasons, tree.records)
 
 
 def answer(families: Sequence[Family], message: bytes, expired: Callable[[], bool]) -> bytes:

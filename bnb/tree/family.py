@@ -63,6 +63,7 @@ class Step:
     iterations: int = 0
     reasons: Counter[Reason] = field(default_factory=Counter)  # how often each one helped
     remark: str = ""  # for the log
+    records: tuple[bytes, ...] = ()  # for a proof file
 
 
 class Watch(Protocol):

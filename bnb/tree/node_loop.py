@@ -11,7 +11,7 @@ from bnb.settings import Options
 from bnb.tree.family import Node, Reason, Region, Step, Watch
 from bnb.tree.incumbent import Incumbent
 from bnb.tree.node_state import Child, NodeState
-from relax.relaxation import Relaxation, certified_rounds
+from relax.relaxation import Relaxation, Round, certified_rounds
 from relax.stopping import TailingOff
 
 REVIEW = 5  # rounds between two looks for better points and for variables to fix
@@ -40,7 +40,7 @@ def _relax(steps: "NodeSteps") -> bool:
     iterations, relax_again, reviewed = 0, False, True
     for report in certified_rounds(relaxation, state.watch.expired, steps.ceiling, steps.constant):
         iterations = report.iterations
-        state.raise_bound(report.bound, steps.reason)
+        steps.take_bound(report)
         if state.is_closed:
             break
         state.history.append(report)
@@ -55,6 +55,7 @@ def _relax(steps: "NodeSteps") -> bool:
         steps.round()
         steps.fix()
         relax_again = steps.should_relax_again(True)
+    steps.conclude(relax_again)
     state.iterations += iterations
     state.work += steps.work(iterations)
     if not state.is_closed:
@@ -88,6 +89,9 @@ class NodeSteps(Generic[Region]):
         """Build the present region's relaxation from `state.warm`. May raise MemoryError."""
         raise NotImplementedError
 
+    def take_bound(self, report: Round) -> None:
+        self.state.raise_bound(report.bound, self.reason)
+
     def tailing_off(self) -> TailingOff:
         return self.COLD if self.state.node.warm is None else self.WARM
 
@@ -104,6 +108,9 @@ class NodeSteps(Generic[Region]):
     def should_relax_again(self, tails_off: bool) -> bool:
         """After `fix`, whether a new relaxation of the region beats both going on and branching."""
         return False
+
+    def conclude(self, relax_again: bool) -> None:
+        """The relaxation has ended. Raise any bound that `take_bound` has put off."""
 
     def work(self, iterations: int) -> float:
         """The counted cost of the relaxation, in roughly seconds."""

@@ -32,6 +32,7 @@ def advance(tree: Tree, expired: Callable[[], bool]) -> Step:
         step = tree.family.expand(node, tree.incumbent, _NodeWatch(tree, node, expired))
         tree.nodes += 1
         tree.reasons.update(step.reasons)
+        tree.records += step.records
         tree.remark = step.remark or tree.remark
     except MemoryError as error:
         step, tree.blocked = Step(math.inf, (node,)), str(error) or "out of memory"

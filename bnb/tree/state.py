@@ -28,6 +28,7 @@ class Tree:
         self.nodes = 0
         self.remark = ""  # for the log, which takes it away
         self.reasons: Counter[Reason] = Counter()  # in this run
+        self.records: list[bytes] = []  # for a proof file, whose writer takes them away
         self._pruned_at = math.inf  # no node in the queue has a bound this high
 
     @property

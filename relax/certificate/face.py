@@ -44,12 +44,12 @@ class Face:
         error = np.abs(weights) @ (self.error + gamma(sum(self.equations.shape)) * sizes)
         return bool(combined[0] > combined[1:].sum() + 2 * error)
 
-    def extend(self, S: Array, outside: float, trace: float) -> tuple[Array, float]:
+    def extend(self, S: Array, outside: float, trace: float) -> tuple[Array, float, Array]:
         """A matrix equal to S on the face and to `outside` times the identity off it.
 
         It is S + EᵀΛ + ΛᵀE, which gives every feasible v the same value as S whatever Λ
         is. The second result bounds the difference that rounding and `error` leave, for
-        ‖v‖² ≤ trace.
+        ‖v‖² ≤ trace. The third is Λ.
         """
         pulled = self.inverse.T @ S
         multipliers = ((pulled @ self.normals) @ self.normals.T + outside * self.inverse.T) / 2
@@ -58,7 +58,7 @@ class Face:
         lengths = np.linalg.norm(multipliers, axis=1)
         size = np.linalg.norm(S) + 2 * np.linalg.norm(self.equations, axis=1) @ lengths
         error = gamma(len(lengths) + 2) * size * trace + 3 * np.sqrt(trace) * (self.error @ lengths)
-        return S + (added + added.T), float(error)
+        return S + (added + added.T), float(error), multipliers
 
 
 def _anchored(basis: Array) -> Array:

@@ -7,7 +7,7 @@ an ellipsoid, and each zᵢ in that ellipsoid's shadow.
 import numpy as np
 from scipy.linalg import lapack
 
-from relax.certificate.psd import Slack, prove
+from relax.certificate.psd import Slack, SlackBound, prove
 from relax.certificate.rounding import gamma
 from relax.kernels import Array
 
@@ -19,11 +19,16 @@ def narrowed_cube(value: float, slack: Slack, bound: float, cutoff: float) -> tu
 
     `value` and `slack` are as in `certified_bound`, and `bound` is about what they prove.
     """
-    n = len(slack.matrix) - 1
-    whole = np.full(n, -1.0), np.full(n, 1.0)
     proof = prove(slack, SPARE * (cutoff - bound)) if bound < cutoff < np.inf else None
     if proof is None:
-        return whole
+        return np.full(len(slack.matrix) - 1, -1.0), np.full(len(slack.matrix) - 1, 1.0)
+    return shadows(value, proof, cutoff)
+
+
+def shadows(value: float, proof: SlackBound, cutoff: float) -> tuple[Array, Array]:
+    """The same intervals, from a slack that has been factorized."""
+    n = len(proof.factor) - 1
+    whole = np.full(n, -1.0), np.full(n, 1.0)
     room = cutoff - value - proof.bound + gamma(3) * (abs(cutoff) + abs(value) + abs(proof.bound))
     R = proof.factor
     X, failed = lapack.dtrtri(R)

@@ -42,6 +42,8 @@ class SlackBound:
 
     bound: float
     factor: Array
+    diagonal: Array  # of RᵀR, which elsewhere is S and the face's share
+    on_face: Array | None  # the Λ of `Face.extend`
 
 
 def certified_bound(value: float, slacks: Iterable[Slack]) -> float:
@@ -70,15 +72,15 @@ def prove(slack: Slack, spare: float = 0.0) -> SlackBound | None:
         shift = lowest - margin * gamma(len(S)) * (size + abs(anchor))
         G = S.copy()
         G[0, 0] -= anchor
-        error = gamma(1) * abs(G[0, 0])
+        error, on_face = gamma(1) * abs(G[0, 0]), None
         if face is not None:
-            G, face_error = face.extend(G, size + abs(shift), trace)
+            G, face_error, on_face = face.extend(G, size + abs(shift), trace)
             error += face_error
         G.flat[:: len(G) + 1] -= shift
         factor, failed = lapack.dpotrf(G.T)
         if not failed and np.isfinite(factor.diagonal()).all():
             error += trace * cholesky_error(G) + gamma(3) * (abs(anchor) + trace * abs(shift))
-            return SlackBound(float(anchor + trace * shift - error), factor)
+            return SlackBound(float(anchor + trace * shift - error), factor, G.diagonal(), on_face)
     return None
 
 

@@ -94,17 +94,26 @@ class CubeAdmm(Admm):
         return self._hildreth.project(target)
 
     def dual(self, iterate: Iterate) -> tuple[float, list[Slack]]:
+        value, slack = self.lagrangian(*self.multipliers())
+        return value, [slack]
+
+    def multipliers(self) -> tuple[Array, dict[Separator, Cuts]]:
+        """Those of the rows that are not cuts, in the order of a `CubeStart`, and the cuts."""
         self._collect()
+        return self._structural, dict(self._cuts)
+
+    def lagrangian(self, structural: Array, held: Mapping[Separator, Cuts]) -> tuple[float, Slack]:
+        """The number and the slack that any multipliers give."""
         cube = self.cube
-        value, S = self._structure.subtract_from(cube.cost, self._structural)
-        for kind, cuts in self._cuts.items():
+        value, S = self._structure.subtract_from(cube.cost, structural)
+        for kind, cuts in held.items():
             if len(cuts):
                 more, S = kind.rows(cuts.keys, cube).subtract_from(S, cuts.multipliers)
                 value = math.nextafter(value + more, -math.inf)
         value = math.nextafter(value + S[0, 0], -math.inf)
         S[0, 0] = 0  # a large constant would inflate every error that scales with ‖S‖
         slack = Slack(S, len(S), cube.face, exact_trace=bool(cube.binary.all()), anchored=True)
-        return math.nextafter(value - cube.error, -math.inf), [slack]
+        return math.nextafter(value - cube.error, -math.inf), slack
 
     def refine(self, iterate: Iterate) -> None:
         self._collect()

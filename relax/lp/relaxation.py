@@ -1,8 +1,9 @@
 """The LP of one box, solved in rounds of cuts and certified from its duals."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -27,10 +28,11 @@ LONG_RUN = 3000  # entries from which an LP may run long enough to need interrup
 class LpFormulation:
     """What the LPs of all nodes share."""
 
-    def __init__(self, extended: Extended) -> None:
+    def __init__(self, extended: Extended, kinds: Sequence[Any] | None = None) -> None:
+        """By default, with every kind of cut that is registered."""
         self.extended, self.mccormick = extended, McCormick(extended)
         with np.errstate(all="ignore"):
-            self.separators = [kind(extended) for kind in SEPARATORS]
+            self.separators = [kind(extended) for kind in kinds or SEPARATORS]
         self._tangents = Tangents(extended)
         sizes = np.abs(extended.cost[extended.cost != 0])
         typical = max(np.median(sizes), 1e-6 * sizes.max()) if len(sizes) else 1.0

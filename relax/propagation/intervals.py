@@ -29,18 +29,29 @@ def interval_bound(Q: Any, c: Array, lower: Array, upper: Array, integer: Array)
 
 
 def propagate_rows(
-    A: Any, left: Array, right: Array, lower: Array, upper: Array, integer: Array
+    A: Any,
+    left: Array,
+    right: Array,
+    lower: Array,
+    upper: Array,
+    integer: Array,
+    margin: float = 0.0,
 ) -> bool:
-    """Tighten the bounds in place by left ≤ A x ≤ right. False proves that no x is feasible."""
-    return _propagate(A.indptr, A.indices, A.data, left, right, lower, upper, integer)
+    """Tighten the bounds in place by left ≤ A x ≤ right. False proves that no x is feasible.
+
+    `margin` widens each row by that share of its terms' size, beyond their rounding error.
+    """
+    return _propagate(A.indptr, A.indices, A.data, left, right, lower, upper, integer, margin)
 
 
-def follow_gradient(Q: Any, c: Array, loose: Array, lower: Array, upper: Array) -> None:
+def follow_gradient(
+    Q: Any, c: Array, loose: Array, lower: Array, upper: Array, margin: float = 0.0
+) -> None:
     """Fix in place each `loose` variable along which the objective is monotone on the box.
 
     A loose variable is in no constraint, so moving it downhill keeps a minimizer in the box.
     """
-    _follow(Q.indptr, Q.indices, Q.data, c, loose, lower, upper)
+    _follow(Q.indptr, Q.indices, Q.data, c, loose, lower, upper, margin)
 
 
 @kernel()
@@ -53,6 +64,7 @@ def _propagate(
     lower: Array,
     upper: Array,
     integer: Array,
+    margin: float,
 ) -> bool:
     for _ in range(PASSES):
         changed = False
@@ -69,7 +81,7 @@ def _propagate(
                     least, size = least + term, size + abs(term)
                 else:
                     endless += 1
-            room = limit - least + 2 * (start[row + 1] - start[row] + 6) * UNIT * size
+            room = limit - least + (2 * (start[row + 1] - start[row] + 6) * UNIT + margin) * size
             if endless == 0 and room < 0:
                 return False
             for t in range(start[row], start[row + 1] if endless < 2 else 0):
@@ -97,7 +109,14 @@ def _propagate(
 
 @kernel()
 def _follow(
-    start: Array, column: Array, entry: Array, c: Array, loose: Array, lower: Array, upper: Array
+    start: Array,
+    column: Array,
+    entry: Array,
+    c: Array,
+    loose: Array,
+    lower: Array,
+    upper: Array,
+    margin: float,
 ) -> None:
     for _ in range(PASSES):
         changed = False
@@ -114,7 +133,7 @@ def _follow(
                     square = entry[t]
                 else:
                     least, most = least + min(one, other), most + max(one, other)
-            error = 2 * (start[k + 1] - start[k] + 6) * UNIT * size
+            error = (2 * (start[k + 1] - start[k] + 6) * UNIT + margin) * size
             across = square * (lower[k] + upper[k])
             if least + min(across, 2 * square * lower[k]) >= error and np.isfinite(error + across):
                 upper[k], changed = lower[k], True

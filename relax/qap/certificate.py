@@ -68,7 +68,7 @@ def _checked_loss(W: Array, pairs: Pairs, precision: float) -> float | None:
     if not math.isfinite(size):
         return None
     shift = (NOISE * precision + gamma(len(W))) * size
-    G, error = pairs.thin_face.extend(W, size, pairs.size)
+    G, error, _ = pairs.thin_face.extend(W, size, pairs.size)
     G.flat[:: len(G) + 1] += shift
     error += pairs.size * float(cholesky_error(G) + shift)
     factor, failed = lapack.dpotrf(G.T, overwrite_a=True, clean=False)

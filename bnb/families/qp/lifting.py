@@ -24,6 +24,10 @@ class LiftedQp:
     box: Box
     cube: Cube
     form_names: Array  # of each form: 2·row for the left side of a model's row, + 1 for the right
+    # The powers of two by which the forms, the face's equations and the cube's rows were scaled.
+    form_scales: Array
+    equation_scales: Array  # for each of the model's rows; 0 if it is not in the face
+    row_scales: Array
 
 
 def cube_bytes(model: QpModel, order: int) -> float:
@@ -50,15 +54,18 @@ def orthogonal_pairs(model: QpModel, region: QpRegion) -> Array:
     return index[model.pairs[anchored[model.pairs].all(axis=1)]]
 
 
-def lift(model: QpModel, region: QpRegion) -> LiftedQp | None:
-    """None proves that the region's equalities cannot hold in its box."""
+def lift(model: QpModel, region: QpRegion, may_refute: bool = True) -> LiftedQp | None:
+    """None proves that the region's equalities cannot hold in its box.
+
+    Without `may_refute` they then become inequalities, whose multipliers will show the same.
+    """
     Q, A = model.dense
     box = Box.of(region.lower, region.upper)
     equal = region.right - region.left <= 2 * model.noise
-    face = _face(model, region, box, equal)
-    if face is not None and face.misses_cube():
+    face, equation_scales = _face(model, region, box, equal)
+    if (misses := face is not None and face.misses_cube()) and may_refute:
         return None
-    if face is not None and not face.basis[:1, :1].sum() ** 2 * len(face.basis) > 0.5:
+    if misses or (face is not None and not face.basis[:1, :1].sum() ** 2 * len(face.basis) > 0.5):
         face, equal = None, np.zeros_like(equal)  # nearly inconsistent: inequalities are safer
 
     sides = np.column_stack([region.left, region.right]).ravel()
@@ -67,24 +74,27 @@ def lift(model: QpModel, region: QpRegion) -> LiftedQp | None:
     forms[names % 2 == 1] *= -1
     forms[:, 0] += 2 * error + model.noise[names // 2]
     binding = (forms[:, 0] < np.abs(forms[:, 1:]).sum(axis=1)) & forms[:, 1:].any(axis=1)
-    forms = forms[binding] * _normalizer(forms[binding])[:, None]
+    form_scales = _normalizer(forms[binding])
+    forms = forms[binding] * form_scales[:, None]
 
     cost, cost_error = box.quadratic(Q, model.c)
     binary = region.binary(model)[box.free]
-    rows = Rows.join([_complementarity_rows(model, box), *_quadratic_rows(model, box)])
+    rows, scales = zip(_complementarity_rows(model, box), *_quadratic_rows(model, box), strict=True)
     steps = 2 * box.half * model.integer[box.free]
-    cube = Cube(cost, cost_error + model.error, binary, forms, face, rows, steps)
-    return LiftedQp(box, cube, names[binding])
+    cube = Cube(cost, cost_error + model.error, binary, forms, face, Rows.join(rows), steps)
+    return LiftedQp(box, cube, names[binding], form_scales, equation_scales, np.concatenate(scales))
 
 
-def _face(model: QpModel, region: QpRegion, box: Box, equal: Array) -> Face | None:
+def _face(model: QpModel, region: QpRegion, box: Box, equal: Array) -> tuple[Face | None, Array]:
+    scales = np.zeros(len(equal))
     if not equal.any():
-        return None
+        return None, scales
     equations, error = box.affine(model.dense[1][equal], region.right[equal])
     error += 3 * model.noise[equal]
     kept = np.abs(equations[:, 1:]).sum(axis=1) > 1e3 * error
-    factor = _normalizer(equations[kept])
-    return Face.of(equations[kept] * factor[:, None], error[kept] * factor) if kept.any() else None
+    scales[np.flatnonzero(equal)[kept]] = factor = _normalizer(equations[kept])
+    face = Face.of(equations[kept] * factor[:, None], error[kept] * factor) if kept.any() else None
+    return face, scales
 
 
 def _normalizer(G: Array) -> Array:
@@ -92,8 +102,8 @@ def _normalizer(G: Array) -> Array:
     return np.ldexp(1.0, -np.frexp(np.linalg.norm(G, axis=1))[1])
 
 
-def _complementarity_rows(model: QpModel, box: Box) -> Rows:
-    """Two inequalities for each xᵢ·xⱼ = 0, widened by their rounding error."""
+def _complementarity_rows(model: QpModel, box: Box) -> tuple[Rows, Array]:
+    """Two inequalities for each xᵢ·xⱼ = 0, widened by their rounding error, and their scales."""
     index, half = np.zeros(model.size, int), np.zeros(model.size)
     index[box.free], half[box.free] = np.arange(1, len(box.free) + 1), box.half
     i, j = model.pairs.T
@@ -106,10 +116,11 @@ def _complementarity_rows(model: QpModel, box: Box) -> Rows:
     rhs = -gamma(6) * box.reach[i] * box.reach[j] * factor
     first = np.tile(np.column_stack([zero, index[i], zero, index[i]]), (2, 1))
     second = np.tile(np.column_stack([zero, zero, index[j], index[j]]), (2, 1))
-    return Rows.of(first, second, np.vstack([value, -value]), np.tile(rhs, 2), False)
+    rows = Rows.of(first, second, np.vstack([value, -value]), np.tile(rhs, 2), False)
+    return rows, np.tile(factor, 2)
 
 
-def _quadratic_rows(model: QpModel, box: Box) -> list[Rows]:
+def _quadratic_rows(model: QpModel, box: Box) -> list[tuple[Rows, Array]]:
     rows = []
     for Q, c, limit in model.quadratics:
         C, error = box.quadratic(Q.toarray(), c)
@@ -117,5 +128,5 @@ def _quadratic_rows(model: QpModel, box: Box) -> list[Rows]:
         value = (np.where(i == j, -1, -2) * C[i, j])[None]
         factor = _normalizer(value)
         rhs = -(limit + error + gamma(2) * abs(limit)) * factor
-        rows.append(Rows.of(i, j, value * factor, rhs, False))
+        rows.append((Rows.of(i, j, value * factor, rhs, False), factor))
     return rows

@@ -38,6 +38,7 @@ def iteration_work(order: int) -> float:
 class QpSteps(NodeSteps[QpRegion]):
     COLD = TailingOff(rounds=8, least_gain=0.15)
     WARM = TailingOff(rounds=3, least_gain=0.3)
+    may_refute = True  # see `lift`
 
     def __init__(
         self, state: NodeState, model: QpModel, primal: QpHeuristics, cuts: Sequence[Separator]
@@ -76,7 +77,7 @@ class QpSteps(NodeSteps[QpRegion]):
             )
         order = model.size + 1 if method.is_admm else slack_order(model)
         check_memory(order, max(state.settings.memory, LEAST_BUDGET), cube_bytes(model, order))
-        if (lifted := lift(model, state.region)) is None:
+        if (lifted := lift(model, state.region, self.may_refute)) is None:
             return Known(math.inf)
         self._lifted, place = lifted, (lifted.box, lifted.form_names)
         self.ceiling = state.region.ceiling(model) if state.incumbent.x is None else math.inf
