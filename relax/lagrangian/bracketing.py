@@ -19,7 +19,6 @@ from relax.relaxation import Method, Relaxation, Round
 from relax.stopping import Stopping
 
 # Problem (12) is solved anew whenever the residual has fallen by a factor, at a certificate a step.
-IDLE_ROUNDS = 2000  # without any rise of the bound, after which a run ends
 FIRST_SEARCH = 1e-2
 SEARCH_EVERY = 5
 SEARCH_STEPS = 25
@@ -52,11 +51,6 @@ def newton_step(y: float, reading: Reading, bound: float) -> float:
     return y if 0 <= reading.step <= reading.doubt else y - reading.step + reading.doubt / 2
 
 
-def _is_lost(history: list[Round]) -> bool:
-    """Whether the bound has long stood still, as it can from a bad start while y keeps moving."""
-    return len(history) > IDLE_ROUNDS and not history[-1].bound > history[-IDLE_ROUNDS].bound
-
-
 class Bracketing(Relaxation):
     """One run of either method. Its λ is infinite by default: a finite one is no faster."""
 
@@ -78,7 +72,7 @@ class Bracketing(Relaxation):
             estimate = math.nan if reading is None else y - reading.step
             stopping.history.append(replace(progress, bound=bound, estimate=estimate))
             yield stopping.history[-1]
-            if stopping.converged() or stopping.stalled() or _is_lost(stopping.history):
+            if stopping.converged() or stopping.stalled():
                 return
             if reading is None:
                 distance.move_to(max(y, bound) + leap)

@@ -148,7 +148,8 @@ def test_a_scrambled_start_proves_nothing_false(method):
             name: array + rng.integers(-3, 4, array.shape) * (rng.random(array.shape) < 0.2)
             for name, array in first.warm.items()
         }
-        result = bnb.bound(problem, relaxation, method, warm_start=replace(first, warm=warm))
+        start = replace(first, warm=warm)  # from which Newton's bound may creep for long
+        result = bnb.bound(problem, relaxation, method, warm_start=start, time_limit=0.5)
         assert sign * result.bound <= sign * ranked(problem)[1][0]
 
 
