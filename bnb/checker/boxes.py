@@ -14,7 +14,7 @@ from bnb.checker.arithmetic import (
 from bnb.checker.model import Model
 from bnb.checker.records import Record, require
 
-PASSES_PER_ROW = 40  # ends a propagation that creeps forever
+PASSES_PER_ROW = 100  # ends a propagation that creeps forever
 
 
 def claimed_box(model: Model, box: Array, step: Record) -> Array:
@@ -44,7 +44,8 @@ def check_propagation(model: Model, box: Array, claimed: Array | None, cutoff: f
     """Each feasible point of the box below the cutoff is in the claimed box; None is empty."""
     box = box.copy()
     box[1, model.size] = upper_in_range(np.array(cutoff))
-    for _ in range(PASSES_PER_ROW * (model.rows + 1)):
+    with_side = np.isfinite(box[:, model.size :]).any(axis=0).sum()
+    for _ in range(PASSES_PER_ROW * (with_side + 1)):
         if is_empty(box) or (claimed is not None and contains(claimed, box)):
             return
         before, box = box, _propagated(model, box)

@@ -101,13 +101,14 @@ class Model:
         """Which entries of a box can move to one of their ends without raising the objective."""
         return self.concave & np.isfinite(box).all(axis=0)
 
-    def exact_value(self, x: Array) -> Fraction:
-        """Row 0 at a point, from the data as they were given."""
+    def exact_values(self, x: Array, rows: int) -> list[Fraction]:
+        """The first rows at a point, from the data as they were given."""
         v, (row, i, j, value) = [*map(Fraction, x.tolist()), 1], self.statement.terms
-        padded = np.append(x, 1)
-        used = (row == 0) & (padded[i] != 0) & (padded[j] != 0)
-        terms = zip(value[used].tolist(), i[used].tolist(), j[used].tolist(), strict=True)
-        return sum((Fraction(c) * v[a] * v[b] for c, a, b in terms), Fraction(0))
+        nonzero, sums = np.append(x != 0, True), [Fraction(0)] * rows
+        used = (row < rows) & nonzero[i] & nonzero[j]
+        for r, a, b, c in zip(*(each[used].tolist() for each in (row, i, j, value)), strict=True):
+            sums[r] += Fraction(c) * v[a] * v[b]
+        return sums
 
     def step(self) -> int:
         """A number that divides every value of row 0, or 0 if none is evident."""

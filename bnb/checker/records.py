@@ -15,6 +15,7 @@ MAGIC = b"dnn-bnb proof "
 VERSIONS = (b"1",)
 LONGEST_HEADER = 1 << 12
 LARGEST_RECORD = 1 << 28  # bytes, both packed and unpacked
+MOST_NUMBERS = LARGEST_RECORD // 8  # in a record; each takes 8 bytes once it is used
 TYPES = ("i1", "i2", "i4", "i8", "f4", "f8")
 
 Shape = tuple[int | None, ...]  # None stands for any length
@@ -50,6 +51,8 @@ class Record:
                 self._arrays[name], start = array.reshape(shape), start + array.nbytes
         except (ValueError, TypeError, KeyError, OverflowError, RecursionError) as error:
             raise Unreadable(f"a record is malformed ({error})") from None
+        if sum(array.size for array in self._arrays.values()) > MOST_NUMBERS:
+            raise Unreadable("a record has too many numbers")
 
     def __contains__(self, name: str) -> bool:
         return name in self._arrays

@@ -6,6 +6,7 @@ at most the sum of its entries' sizes.
 """
 
 import numpy as np
+from scipy.linalg import solve_triangular
 
 from bnb.arrays import Array
 from bnb.checker.arithmetic import SMALLEST, WHOLE, allowance, lower_sum, product_range
@@ -67,12 +68,14 @@ class SemidefiniteBound:
         require(place > 0, "a fixed variable is narrowed")
         doubt = allowance(0) * self._reach[j] / self._half[j]
         z = (np.array([low, high]) - self._mid[j]) / self._half[j] + [-doubt, doubt]
-        X = np.linalg.solve(L, np.eye(self._order)[:, np.append(0, place)]).T
+        units = np.eye(self._order)[:, np.append(0, place)]
+        X = solve_triangular(L, units, lower=True, check_finite=False).T
         centre = X[1:] @ X[0] / (X[0] @ X[0])
         across = X[1:] - np.outer(centre, X[0])
         lean = (np.clip(centre, *z) - centre) / (across**2).sum(axis=1)
         w = X[0] / (X[0] @ X[0]) + lean[:, None] * across
-        w /= np.linalg.norm(w, axis=1, keepdims=True) * (1 + allowance(self._order))
+        norm = np.linalg.norm(w, axis=1, keepdims=True) + SMALLEST**3  # its squares may underflow
+        w /= norm * (1 + allowance(self._order))
         form, error = w @ L.T, 2 * allowance(self._order) * (np.abs(w) @ np.abs(L).sum(axis=0))
         least = (
             form[:, 0] + (form[k, place] * z).min(axis=0) - error * np.abs(z).max(axis=0).clip(1)

@@ -42,21 +42,22 @@ class Statement:
     integer: Array
     pairs: Array  # (i, j) with x[i]·x[j] = 0; each is also a row
     is_sum: Array  # which rows the proof has added
+    given: Array  # (left side, right side, constant) of each row before the pairs, as written
 
 
 class _Builder:
     def __init__(self, size: int) -> None:
-        self.size, self._terms, self._sides = size, list[Any](), [np.array([[-np.inf], [np.inf]])]
-        self._rows = 1
+        self.size, self._rows, self._terms, self._given = size, 0, list[Any](), list[Array]()
+        self.open_rows(-np.inf, np.inf)
 
     def add(self, row: Any, i: Any, j: Any, value: Any) -> None:
         """Terms of the rows that were opened last, counted from 0; at first, of the objective."""
-        first = self._rows - self._sides[-1].shape[1]
+        first = self._rows - len(self._given[-1])
         self._terms.append(np.broadcast_arrays(first + np.asarray(row, int), i, j, value))
 
-    def open_rows(self, left: Any, right: Any) -> None:
-        self._sides.append(np.array(np.broadcast_arrays(left, right), float).reshape(2, -1))
-        self._rows += self._sides[-1].shape[1]
+    def open_rows(self, left: Any, right: Any, constant: float = 0.0) -> None:
+        self._given.append(np.column_stack(np.broadcast_arrays(left, right, constant)))
+        self._rows += len(self._given[-1])
 
     def finish(self, problem: Problem, bounds: Any, integer: Any, pairs: Array) -> Statement:
         self.open_rows(np.zeros(len(pairs)), 0)
@@ -67,10 +68,12 @@ class _Builder:
         integer = np.broadcast_to(integer, self.size)
         lower, upper = (np.broadcast_to(end, self.size) for end in bounds)
         whole = np.ceil(lower - NEARLY_WHOLE), np.floor(upper + NEARLY_WHOLE)
-        bounds, sides = np.where(integer, whole, (lower, upper)), np.hstack(self._sides)
-        return Statement(
-            self.size, terms, bounds, sides, integer, pairs, np.zeros(self._rows, bool)
-        )
+        bounds, given = np.where(integer, whole, (lower, upper)), np.vstack(self._given[:-1])
+        sides, is_sum = np.vstack(self._given).T[:2].copy(), np.zeros(self._rows, bool)
+        for r in np.flatnonzero(given[:, 2]):  # a constant moves to the sides, rounded outward
+            left, right, constant = given[r]
+            sides[:, r] = -_difference_above(constant, left), _difference_above(right, constant)
+        return Statement(self.size, terms, bounds, sides, integer, pairs, is_sum, given)
 
 
 def statement_of(problem: Problem) -> Statement:
@@ -93,9 +96,8 @@ def as_variables(problem: Problem, x: Array) -> Array:
     if not isinstance(problem, QAP):
         return x
     m = len(problem.distance)
-    return 1.0 * np.isin(
-        np.arange(m * m), np.arange(problem.size) * m + x
-    )  # idle ones cost nothing
+    idle = np.setdiff1d(np.arange(m), x)  # the locations that are left go to idle facilities
+    return np.eye(m)[np.append(x, idle).astype(int)].ravel()
 
 
 def _of_cut(problem: MaxCut) -> Statement:
@@ -126,17 +128,14 @@ def _of_qp(problem: QP) -> Statement:
 
 
 def _of_polynomial(problem: Polynomial) -> Statement:
-    """A constraint's constant moves to its sides, which are rounded outward if that is inexact."""
     n, builder = problem.size, _Builder(problem.size)
     for number, part in enumerate([problem, *problem.constraints]):
         terms: Any = part.terms  # type: ignore[attr-defined]
         if terms.degree > 2:
             raise InputError(f"proofs cover problems of degree two, not of degree {terms.degree}")
         if number:
-            row, constant = problem.constraints[number - 1], terms.get((), 0.0)
-            builder.open_rows(
-                -_difference_above(constant, row.lb), _difference_above(row.ub, constant)
-            )
+            row = problem.constraints[number - 1]
+            builder.open_rows(row.lb, row.ub, terms.get((), 0.0))
         factors = np.array([(*key, n)[:2] for key in terms if key], int).reshape(-1, 2)
         builder.add(0, factors[:, 0], factors[:, 1], [value for key, value in terms.items() if key])
     bounds = problem.lower, problem.upper

@@ -88,7 +88,7 @@ class Tree:
                 check_ellipsoid(model, box, claimed, cutoff, step)
             case "point":
                 require((box == claimed).all() and (box[0] == box[1])[:n].all(), "it is no point")
-                return model.exact_value(box[0, :n])
+                return model.exact_values(box[0, :n], 1)[0]
             case "lp" | "farkas":
                 separable = SeparableBound(model, box, step, with_objective=step.rule == "lp")
                 return self._narrow(box, claimed, cutoff, separable)

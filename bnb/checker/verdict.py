@@ -126,24 +126,33 @@ def _conclusion(problem: Problem, tree: Tree, end: Record, steps: int) -> Verifi
         proved >= claim, f"the steps prove the bound {_shown(sign * proved)}, not {sign * claim}"
     )
 
-    value = None
-    if "point" in end:
-        x = end.reals("point", (problem.size,))
-        integer = getattr(problem, "integer", True)
-        require((x % 1 == 0) | np.logical_not(integer), "an integer of the point is fractional")
-        require(np.abs(x) <= 1e100, "the point is too large")
-        require(problem.violation(x) <= FEASIBILITY, "the point is not feasible")
-        value = offset + model.exact_value(as_variables(problem, x))
+    value = offset + _value_of_point(problem, model, end) if "point" in end else None
     if status == "optimal":
         require(value is not None and math.isfinite(claim), "an optimum needs a point and a bound")
         assert value is not None
-        status = status if value - Fraction(claim) <= _gap(problem, value) else "gap_limit"
+        status = status if abs(value - Fraction(claim)) <= _gap(problem, value) else "gap_limit"
     elif status == "infeasible":
         require(claim == math.inf and value is None, "the problem is not shown to be infeasible")
     else:
         require(status in ENDINGS, "the status is not known")
     objective = None if value is None else _shown(sign * value)
     return Verification(True, status, objective, sign * claim + 0.0, steps)
+
+
+def _value_of_point(problem: Problem, model: Model, end: Record) -> Fraction:
+    """Row 0 at the point, which must be feasible."""
+    x, integer = end.reals("point", (problem.size,)), getattr(problem, "integer", True)
+    require((x % 1 == 0) | np.logical_not(integer), "an integer of the point is fractional")
+    require(np.abs(x) <= 1e100, "the point is too large")
+    require(problem.violation(x) <= FEASIBILITY, "the point is not feasible")
+    # That sums each row in float64, where large terms that cancel can hide a violation.
+    given = model.statement.given.tolist()
+    values = model.exact_values(as_variables(problem, x), len(given))
+    for terms, (left, right, constant) in zip(values, given, strict=True):
+        value = terms + Fraction(constant)
+        slack = Fraction(FEASIBILITY) * max(abs(value), Fraction(1))
+        require(left <= value + slack and value - slack <= right, "the point is not feasible")
+    return values[0]
 
 
 def _gap(problem: Problem, value: Fraction) -> Fraction:
