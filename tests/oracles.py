@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 
 import bnb
+from tests.proving import proved
 
 
 def candidates(problem):
@@ -53,19 +54,21 @@ def ranked(problem):
 
 
 def assert_solves(problem, **options):
-    """Solve without heuristics from the runner-up, which makes any excess in pruning show."""
+    """Solve without heuristics from the runner-up, which makes any excess in pruning show.
+
+    The same solve with a proof comes first, and the checker must accept it.
+    """
     points, values = ranked(problem)
     worse = np.flatnonzero(np.abs(values - values[:1]) > 1e-4 * (1 + np.abs(values[:1])))
     options = {"settings": bnb.Settings(heuristics=False), "node_limit": 3000, **options}
-    result = bnb.solve(problem, x0=points[worse[0]] if len(worse) else None, **options)
-    if len(values) == 0:
-        assert result.status == "infeasible"
-        return result
-    sign, size = -1 if problem.maximize else 1, 1 + abs(values[0])
-    assert result.status == "optimal"
-    assert sign * (result.bound - values[0]) <= 1e-9 * size
-    assert abs(result.objective - values[0]) <= 1e-4 * size
-    assert problem.violation(result.x) <= 1e-6
+    for solve in proved, bnb.solve:
+        result = solve(problem, x0=points[worse[0]] if len(worse) else None, **options)
+        assert result.status == ("optimal" if len(values) else "infeasible")
+        if len(values):
+            sign, size = -1 if problem.maximize else 1, 1 + abs(values[0])
+            assert sign * (result.bound - values[0]) <= 1e-9 * size
+            assert abs(result.objective - values[0]) <= 1e-4 * size
+            assert problem.violation(result.x) <= 1e-6
     return result
 
 

@@ -28,14 +28,16 @@ ARGUMENTS = {  # those after the star go by keyword
     "write": "problem path format",
     "quadprog": "H f A b Aeq beq lb ub options",
     "solve": "problem * time_limit node_limit gap workers seed method x0 enumeration checkpoint"
-    " callback verbose settings solutions",
+    " callback verbose settings solutions proof",
+    "verify": "problem path verbose",
     "bound": "problem relaxation method * order tolerance time_limit penalty workers warm_start"
     " verbose",
 }
 SHARED = "help format minimize maximize time-limit method workers plot json quiet"
 FLAGS = {
     "solve": f"{SHARED} node-limit gap seed checkpoint scheduler no-enumeration solution start"
-    " solutions",
+    " solutions proof",
+    "verify": "help format minimize maximize json quiet",
     "bound": f"{SHARED} relaxation tolerance order penalty save",
     "convert": "help format minimize maximize to",
     "generate": "help seed output",
@@ -47,7 +49,8 @@ KEYS = {
 
 
 def test_the_exported_names():
-    assert set(bnb.__all__) == {*ARGUMENTS, "InputError", "Result", "BoundResult", "Progress"}
+    others = "InputError", "Result", "BoundResult", "Progress", "Verification"
+    assert set(bnb.__all__) == {*ARGUMENTS, *others}
     assert [getattr(bnb, name).__name__ for name in bnb.__all__] == bnb.__all__
 
 

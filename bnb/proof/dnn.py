@@ -84,9 +84,6 @@ class ProvingQpSteps(ProvingSteps, QpSteps):
 
     def propagate(self) -> None:
         state, model = self.state, self.model
-        if np.any(state.region.lower > state.region.upper):
-            state.shrink(None, Reason.PROPAGATION)
-            return
         if not model.loose.all() or len(model.left) or model.quadratics:
             self._propagate_rows()
         if state.bound == math.inf:
@@ -132,6 +129,8 @@ class ProvingQpSteps(ProvingSteps, QpSteps):
         low, high = box.enclose(*shadows(found.value, found.proof, cutoff))
         narrow = cube.within(self.model, low - OUTWARD * box.reach, high + OUTWARD * box.reach)
         lower, upper = storable((narrow.lower, narrow.upper), self._box)
+        if np.any(lower > upper):  # no point is left, which a bound will show
+            return
         width = state.region.upper - state.region.lower
         if not np.any(upper - lower < WORTH_A_RECORD * width):
             return

@@ -21,6 +21,7 @@ from bnb.families.sparse.region import ExtendedBox
 from bnb.families.sparse.steps import SparseParts, SparseSteps
 from bnb.proof.family import ProvingFamily, ProvingSteps
 from bnb.proof.records import SMALLEST, Ends, changes, flushed, sparse_weights, storable
+from bnb.proof.root import within_ellipsoids
 from bnb.proof.rows import NumberedRows
 from bnb.tree.family import Node, Reason
 from bnb.tree.node_loop import NodeSteps
@@ -167,6 +168,9 @@ class ProvingSparseSteps(ProvingSteps, SparseSteps):
 
     def propagate(self) -> None:
         state, cutoff = self.state, self.state.incumbent.cutoff
+        if state.bound == -math.inf:
+            smaller = within_ellipsoids(self._rows, self._box, cutoff, self.journal)
+            self._move_to(smaller, Reason.PROPAGATION, cutoff)
         if self._is_hopeless():
             state.make_leaf()
         elif (box := self._rows.propagated(self._box, cutoff)) is None:

@@ -120,6 +120,8 @@ def _suits_dnn(rows: NumberedRows, box: Ends, context: Context) -> bool:
     n, wanted = rows.model.size, context.options.settings.relaxation
     if wanted == "lp" or not _is_finite(box) or n >= LARGEST_ORDER or not len(rows.products):
         return False
+    if wanted == "auto" and np.array_equal(*rows.products.T):  # squares alone
+        return False
     share = len(np.unique(rows.products)) / n
     if rows.quadratics:
         dense = 2 * len(rows.products) >= DENSE * n * n

@@ -30,6 +30,8 @@ def propagated(rows: NumberedRows, box: Ends, cutoff: float, journal: Journal) -
 def within_ellipsoids(rows: NumberedRows, box: Ends, cutoff: float, journal: Journal) -> Ends:
     """Finite bounds from each row that is strictly convex in its unbounded variables."""
     n, model = rows.model.size, rows.model
+    if np.isfinite(box).all():
+        return box
     sides = [(r, 1, model.right[r]) for r in range(1, 1 + rows.quadratics)]
     sides += [(r, -1, -model.left[r]) for r in range(1, 1 + rows.quadratics)]
     a, b = (
@@ -83,7 +85,7 @@ def enclosed(rows: NumberedRows, box: Ends, expired: Expired, journal: Journal) 
         if not 0 < len(ends) <= MOST_PROGRAMS:
             return box
         highs = Highs(LinearRows.of(A, model.left[numbers], model.right[numbers]), *box)
-        highs.set(presolve="off", simplex_strategy=4)
+        highs.prefer_primal_simplex()
         found, unbounded = [], np.zeros(n, bool)
         for end in ends.tolist():
             if expired():

@@ -75,6 +75,11 @@ class Highs:
             self._solver.passHessian(H.shape[0], H.nnz, layout, H.indptr, H.indices, H.data)
         )
 
+    def prefer_primal_simplex(self) -> None:
+        """It keeps a feasible basis from one cost to the next. It can stall, so it is capped."""
+        most = 1000 + 20 * (self._solver.getNumRow() + len(self._cost))
+        self.set(presolve="off", simplex_strategy=4, simplex_iteration_limit=most)
+
     def stop_when(self, expired: Expired, kinds: Sequence[str] = INTERRUPTS) -> None:
         """The QP solver and the MILP solver's own heuristics heed only the option `time_limit`."""
         for name in kinds:

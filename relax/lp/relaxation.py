@@ -82,6 +82,10 @@ class LpRelaxation(Relaxation):
     def _size(self) -> int:
         return len(self.rows.value) + 5 * (len(self.rows) + len(self.lower))
 
+    @property
+    def iteration_work(self) -> float:
+        return 1e-5 + 1e-9 * self._size
+
     def rounds(self, expired: Expired) -> Iterator[Round]:
         bound = -math.inf
         while True:
@@ -99,13 +103,17 @@ class LpRelaxation(Relaxation):
         self.rows = LinearRows.join([self.rows, cuts])
         self.exact_rows = LinearRows.join([self.exact_rows, cuts])
 
-    def solve(self, expired: Expired, most_iterations: int = 1 << 30) -> float:
-        """One LP. Returns a certified bound on the problem's objective in the box."""
+    def limit(self, expired: Expired, most_iterations: float = math.inf) -> None:
+        """Say when the next runs must end. The simplex method may otherwise stall for hours."""
         if not self._is_watched and self._size > LONG_RUN:
             self._highs.stop_when(expired, ["cbSimplexInterrupt"])
             self._is_watched = True
+        self._highs.set(simplex_iteration_limit=int(min(most_iterations, 1000 + 10 * self._size)))
+
+    def solve(self, expired: Expired, most_iterations: float = math.inf) -> float:
+        """One LP. Returns a certified bound on the problem's objective in the box."""
+        self.limit(expired, most_iterations)
         cost, unit = self.extended.cost, self.formulation.unit
-        self._highs.set(simplex_iteration_limit=min(most_iterations, 1000 + 10 * self._size))
         self.proof, self.v, self.duals = self.minimize(cost, unit, walls=True)
         if self.v is not None:
             self.value = float(cost @ self.v)
@@ -148,8 +156,7 @@ class LpRelaxation(Relaxation):
         self._highs.set_bounds(lower, upper)
 
     def prefer_primal_simplex(self) -> None:
-        """It keeps a feasible basis from one cost to the next."""
-        self._highs.set(simplex_strategy=4)
+        self._highs.prefer_primal_simplex()
 
     def warm_start(self) -> LpWarmStart:
         n, rows, basic = len(self.lower), self.rows, self._highs.basic()
@@ -176,7 +183,7 @@ class LpRelaxation(Relaxation):
         status = self._highs.minimize(cost)
         iterations = int(np.nan_to_num(self._highs.info("simplex_iteration_count")).clip(0))
         self.iterations += iterations
-        self.work += 4e-4 + 1.5e-7 * self._size + iterations * (1e-5 + 1e-9 * self._size)
+        self.work += 4e-4 + 1.5e-7 * self._size + iterations * self.iteration_work
         return status
 
     def _run_within_walls(self, cost: Array) -> Status:

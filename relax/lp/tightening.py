@@ -11,6 +11,7 @@ from relax.lp.relaxation import LpRelaxation
 from relax.propagation.propagator import LARGEST, Propagator
 
 TOUCHING = 1e-3  # share of its range; a bound that an LP point comes this close to cannot improve
+LONGEST_LP = 1.0  # counted work after which one LP is given up
 
 
 def tightened_by_lp(
@@ -42,6 +43,7 @@ def tightened_by_lp(
             break
         if not (np.isinf(ends[chosen]).all() or wanted[chosen].all()):
             continue
+        lp.limit(expired, LONGEST_LP / lp.iteration_work)
         proof, v, _ = lp.minimize(1.0 * chosen[0] - chosen[1])
         if v is not None:
             wanted &= np.array([v, -v]) > ends + near

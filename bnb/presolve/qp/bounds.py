@@ -77,7 +77,7 @@ def _by_programs(model: QpModel, clock: Clock) -> QpModel | None:
     if not (wanted | endless).any():
         return model
     highs, found = Highs(model.rows, model.lower, model.upper), []
-    highs.set(presolve="off", simplex_strategy=4)  # the primal method keeps its feasible basis
+    highs.prefer_primal_simplex()
     sides = model.left - model.noise, model.right + model.noise
     guess, near = ends.copy(), TOUCHING * model.reach
     for chosen in _objectives(endless, wanted):

@@ -55,7 +55,8 @@ def with_relaxation(model: QpModel, context: Context) -> list[Part]:
         favoured, alone = density >= DENSE and share >= 0.5 and n <= RACED, False
     else:
         favoured = n <= SMALL or (share >= 0.5 and (n <= LARGE or bool(model.loose.all())))
-        alone = favoured and not (mixed and n > MIXED)
+        separable = model.Q.nnz == np.count_nonzero(model.Q.diagonal()) and not model.loose.all()
+        alone = favoured and not (mixed and n > MIXED) and not (separable and model.integer.any())
     tight = (
         _bounded(model, context)
         if wanted == "dnn" or (wanted == "auto" and favoured and fits)
