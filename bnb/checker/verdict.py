@@ -9,6 +9,7 @@ from fractions import Fraction
 from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from bnb.checker.model import Model
 from bnb.checker.records import Invalid, Record, Unreadable, records, require
@@ -82,7 +83,8 @@ def verify(problem: Problem, path: str | os.PathLike[str], verbose: bool = False
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"the proof must be a path, not {path!r}")
     try:
-        with open(path, "rb") as file, np.errstate(all="ignore"):
+        # The matrices are too small to gain from threads.
+        with open(path, "rb") as file, np.errstate(all="ignore"), threadpool_limits(1):
             return _replay(problem, file, verbose)
     except Unreadable as error:
         raise InputError(f"{path}: {error}") from None
