@@ -56,6 +56,8 @@ def local_solve(
     polynomials after the first.
     """
     pounce = _pounce()
+    if expired():  # the import takes a while
+        return x, 0.0
     (left, right), n = limits, len(x)
     problem = _Watched(*terms, len(left) + 1, n)
     problem.most_iterations, problem.expired = most_iterations, expired

@@ -60,10 +60,10 @@ class Run:
             observers: list[Callable[[bool], None]] = [observer, saved.save_if_due]
             observers += [lambda _: proof.take_records(state)] if proof else []
             monitor = Monitor(clock, state.nodes + self.most_nodes, observers)
-            begin(state, monitor)
             if self.team.parallel:
                 status = search_in_parallel(state, monitor, self.team, log.warn)
             else:
+                begin(state, monitor)
                 status = search(state, monitor)
         if proof:
             proof.take_records(state)

@@ -77,11 +77,15 @@ def _check_outputs(arguments: Namespace) -> None:
 
 def _load_for_good(command: str) -> None:
     """Import the solver, and keep the garbage collector off the many objects that this makes."""
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # the solver uses one, and more would prevent a fork
     gc.disable()
     getattr(bnb, command)
     gc.freeze()
     gc.enable()
     atexit.register(gc.freeze)
+    from bnb.parallel.workers import own_process
+
+    own_process()
 
 
 def _read(arguments: Namespace) -> Any:

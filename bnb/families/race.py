@@ -47,10 +47,6 @@ class RaceFamily(NodeLoopFamily):
     def step(self) -> float:
         return self.dnn.step or self.lp.step
 
-    @property
-    def order(self) -> int:
-        return self.dnn.order
-
     def value(self, x: Array) -> float:
         return self.dnn.value(x)
 

@@ -40,13 +40,26 @@ class DaskBackend:
         self._client, self._name = client, f"bnb-{uuid.uuid4().hex}"
         self._executor = client.get_executor(pure=False)
         client.register_plugin(_SearchPlugin(shipped), name=self._name)
+        self._greeting = self._executor.submit(_answer, self._name, b"")  # done once one is ready
+        self._answered = threading.Event()
+        self._greeting.add_done_callback(lambda _: self._answered.set())
+
+    def room(self, depth: int) -> int:
+        """Dask keeps the queue, and so serves workers that join later."""
+        return self._greeting.done()
 
     def submit(self, message: bytes) -> Future[bytes]:
-        return self._executor.submit(_answer, self._name, message)
+        future = self._executor.submit(_answer, self._name, message)
+        future.add_done_callback(lambda _: self._answered.set())
+        return future
 
-    def check(self) -> None:
+    def poll(self, seconds: float) -> None:
+        self._answered.wait(seconds)
+        self._answered.clear()
         if self._client.status != "running":
             raise ConnectionError(f"the Dask client is {self._client.status}")
+        if self._greeting.done():
+            self._greeting.result()
 
     def close(self) -> None:
         thread = threading.Thread(target=self._withdraw, daemon=True)

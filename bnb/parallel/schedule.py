@@ -1,13 +1,15 @@
-"""Which nodes form which task, decided by counts alone.
+"""Which nodes form which task, and when its outcome counts, decided by counted work alone.
 
-Several tasks for each worker are under way at once. Their outcomes are merged strictly in the
-order in which the tasks were made, and each new task is made from merged outcomes only. So the
-tree does not depend on who runs a task or on how long it takes, and yet there is no barrier: a
-worker waits only if the oldest task outlasts all the others, or if too few nodes are open.
+Several tasks for each worker are under way at once. On a clock of counted work, each is due when it
+would end if all tasks took their expected time. Outcomes are merged in that order, and new tasks
+are made from merged outcomes only. So the tree does not depend on who runs a task or on how long it
+takes, and yet there is no barrier: a worker waits only if one task outlasts all those that are due
+after it, or if too few nodes are open.
 """
 
+import bisect
+import heapq
 import math
-from collections import deque
 from copy import deepcopy
 
 from bnb.parallel.tasks import Outcome, Task
@@ -16,6 +18,7 @@ from bnb.tree.state import SearchState
 TASKS_PER_WORKER = 6  # more ride out a long node, but prune against an older incumbent
 TASK_WORK = 0.2  # more sends fewer messages, but strays further from the best bound
 WORK_PER_WORKER = 0.01  # tasks grow with the pool, which caps the coordinator's message rate
+SPENDERS = 1 / 3  # share of the tasks that may run heuristics; more would overspend in bursts
 
 
 class Schedule:
@@ -24,13 +27,15 @@ class Schedule:
     def __init__(self, state: SearchState, workers: int, node_limit: float = math.inf) -> None:
         self.state, self.node_limit = state, node_limit
         self.window = TASKS_PER_WORKER * workers
-        self.pending: deque[Task] = deque()
+        self.pending: list[Task] = []  # the next one to be merged first
+        self._made, self._now, self._free = 0, 0.0, [0.0] * workers  # when each worker will be
         self._task_work = max(TASK_WORK, WORK_PER_WORKER * workers)
         self._node_work = self._task_work  # a running mean
+        self._spenders = 0  # pending tasks that `may_spend`
         self._promised = 0.0  # of the node limit, to the pending tasks
 
     def next_task(self) -> Task | None:
-        """A new task, or None if the oldest has to be merged first or the search is over."""
+        """A new task, or None if one has to be merged first or the search is over."""
         left = self.node_limit - self.state.nodes
         if len(self.pending) >= self.window or self._promised >= left:
             return None
@@ -45,14 +50,23 @@ class Schedule:
         work = self._task_work * min(1.0, share)
         dive = tree.queue.diving
         count = 1 if dive else max(1, int(min(share, work / self._node_work / 2, node_limit)))
-        nodes = tuple(tree.take() for _ in range(count))
-        part = self.state.trees.index(tree)
-        self.pending.append(Task(part, nodes, deepcopy(tree.incumbent), work, node_limit, dive))
-        return self.pending[-1]
+        nodes = [tree.take() for _ in range(count)]
+        while share >= 2 and len(nodes) < node_limit and tree.queue.has_sibling_next(nodes[-1]):
+            nodes.append(tree.take())
+        due = max(self._now, self._free[0]) + max(work, self._node_work)
+        heapq.heapreplace(self._free, due)
+        part, self._made = self.state.trees.index(tree), self._made + 1
+        incumbent = deepcopy(tree.incumbent)
+        incumbent.may_spend = self._spenders < self.window * SPENDERS
+        self._spenders += incumbent.may_spend
+        task = Task(part, tuple(nodes), incumbent, work, node_limit, dive, self._made, due)
+        bisect.insort(self.pending, task, key=lambda task: task.due)
+        return task
 
     def merge(self, outcome: Outcome | None) -> None:
-        """Take in the outcome of the oldest task. Without one, its nodes go back to the queue."""
-        task = self.pending.popleft()
+        """Take in the outcome of the task that is due. Without one, its nodes wait again."""
+        task = self.pending.pop(0)
+        self._now, self._spenders = task.due, self._spenders - task.incumbent.may_spend
         tree = self.state.trees[task.part]
         if task.node_limit < math.inf:
             self._promised -= task.node_limit

@@ -2,22 +2,41 @@
 
 import numbers
 import sys
+from collections.abc import Callable
 from concurrent.futures import Future
+from contextvars import ContextVar
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from bnb.errors import InputError
+from bnb.parallel.forks import ForkBackend, can_fork
+from relax.lp.highs import Highs
 
 POLL_SECONDS = 0.05  # between two looks at the limits while waiting for a worker
+SMALL_POOL = 16  # workers, up to which the coordinator is one of them
+START_AFTER = 0.3  # seconds; a search that ends sooner would lose more by starting than it gains
+
+_is_own_process = ContextVar("is_own_process", default=False)
+
+
+class Demand(NamedTuple):
+    """How far a search without workers has come."""
+
+    seconds: float
+    tasks: int  # that wait for a worker
+    inside_node: bool
 
 
 class Backend(Protocol):
     """Processes or Dask workers, each of which answers messages through a `Worker`."""
 
+    def room(self, depth: int) -> int:
+        """For how many more tasks, if each worker that is ready may hold `depth` of them."""
+
     def submit(self, message: bytes) -> Future[bytes]: ...
 
-    def check(self) -> None:
-        """Raise if the futures may never finish."""
+    def poll(self, seconds: float) -> None:
+        """Wait at most that long for an answer. Raise if the futures may never finish."""
 
     def close(self) -> None:
         """Stop the workers at once."""
@@ -56,14 +75,45 @@ class Workers:
     def parallel(self) -> bool:
         return self.count > 1 or self.client is not None
 
-    def start(self, shipped: bytes) -> Backend:
+    @property
+    def coordinator_searches(self) -> bool:
+        """Whether it is one of the workers. In a large pool it has enough to do."""
+        return self.client is None and self.count <= SMALL_POOL
+
+    def start(
+        self, shipped: Callable[[], bytes], folder: str | None, demand: Demand
+    ) -> Backend | None:
+        """None while it does not pay to start."""
         if self.client is not None:
             from bnb.parallel.cluster import DaskBackend
 
-            return DaskBackend(self.client, shipped)
-        from bnb.parallel.processes import ProcessBackend
+            return DaskBackend(self.client, shipped()) if demand.seconds >= START_AFTER else None
+        count, joblib = self.count - self.coordinator_searches, sys.modules.get("bnb.parallel.jobs")
+        if _is_own_process.get() and can_fork():
+            return ForkBackend(count, shipped, folder) if _is_time_to_fork(demand) else None
+        is_warm = joblib and joblib.JoblibBackend.has_workers
+        if demand.seconds < START_AFTER / (10 if is_warm else 1):
+            return None
+        from bnb.parallel.jobs import JoblibBackend
 
-        return ProcessBackend(self.count, shipped)
+        return JoblibBackend(count, self.count, shipped, folder)
+
+
+def own_process() -> None:
+    """Say that no other program shares this process, so that workers may be forks of it."""
+    _is_own_process.set(True)
+    Highs.threads = 1
+
+
+def _is_time_to_fork(demand: Demand) -> bool:
+    """A fork is quick, so it waits for a task, and for HiGHS to return.
+
+    But the NLP solver starts a thread at its first run, which follows its import. So that is the
+    last chance.
+    """
+    is_due = demand.tasks > 0 and demand.seconds >= START_AFTER
+    may_be_in_highs = demand.inside_node and "highspy" in sys.modules
+    return "pounce" in sys.modules or (is_due and not may_be_in_highs)
 
 
 def cores() -> int:

@@ -87,10 +87,6 @@ class Family(Protocol):
     def step(self) -> float:
         """Every objective value is an exact multiple of this; 0 if there is no such number."""
 
-    @property
-    def order(self) -> int:
-        """Roughly the order of the root's matrix, which decides whether BLAS gets threads."""
-
     def value(self, x: Array) -> float:
         """The objective at a feasible point."""
 

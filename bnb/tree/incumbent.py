@@ -38,6 +38,9 @@ class Incumbent:
     # Sums that a family keeps to steer its search, such as pseudocosts. No bound rests on them.
     # They travel with the point, and those of several workers add up.
     statistics: dict[str, Array] = field(default_factory=dict)
+    # Tasks that run side by side see the same sums, so all would spend the same allowance of work
+    # for heuristics. Only a few of them may.
+    may_spend: bool = True
 
     def offer(self, value: float, x: Array) -> bool:
         """Keep a feasible point if it is better, and say whether it was."""

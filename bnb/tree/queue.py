@@ -7,8 +7,6 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from bnb.tree.family import Node
 
 NODE_BYTES = 850  # Python's own share of a node that has come back from a worker
@@ -67,6 +65,11 @@ class NodeQueue:
         self._count(node, -1)
         return node
 
+    def has_sibling_next(self, node: Node) -> bool:
+        """Whether the node that would leave next shares that one's warm start."""
+        following = self._stack[-1:] or [entry[2] for entry in self._heap[:1]]
+        return node.warm is not None and any(other.warm is node.warm for other in following)
+
     def prune(self, cutoff: float) -> float:
         """Drop the nodes whose bound reaches `cutoff`, and return the least of those bounds."""
         dropped = [node for *_, node in self._heap if node.bound >= cutoff]
@@ -111,7 +114,7 @@ def footprint(node: Node) -> int:
 
 def _size(item: Any) -> int:
     """The bytes of the arrays in a region or a warm start, however they are nested."""
-    if isinstance(item, np.ndarray):
+    if hasattr(item, "nbytes"):  # an array, or a warm start that is packed
         return ARRAY_BYTES + item.nbytes
     if isinstance(item, dict):
         return sum(map(_size, item.values()))

@@ -4,16 +4,16 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from bnb.tree.family import Node, Step
+from bnb.tree.family import Node, Step, Watch
 from bnb.tree.monitor import Monitor
 from bnb.tree.state import SearchState, Tree
 
 
-def begin(state: SearchState, monitor: Monitor) -> None:
+def begin(state: SearchState, watch: Watch) -> None:
     """Let the heuristics look for first points in the trees that have not been searched yet."""
     for tree in state.trees:
         if tree.nodes == 0:
-            tree.family.first_point(tree.incumbent, monitor)
+            tree.family.first_point(tree.incumbent, watch)
 
 
 def search(state: SearchState, monitor: Monitor) -> str:

@@ -38,6 +38,8 @@ class Status(StrEnum):
 class Highs:
     """A silent, single-threaded solver for one polyhedron and any number of objectives."""
 
+    threads = 0  # of its pool, which a whole process shares; 0 takes that pool as it is
+
     def __init__(
         self, rows: LinearRows, lower: Array, upper: Array, integer: Array | None = None
     ) -> None:
@@ -46,7 +48,7 @@ class Highs:
         self._api, self._rejected, n = highspy, False, len(lower)
         self._solver: Any = highspy.Highs()
         self._columns, self._cost = np.arange(n, dtype=np.int32), np.zeros(n)
-        self.set(output_flag=False, parallel="off", small_matrix_value=1e-12)
+        self.set(output_flag=False, parallel="off", threads=self.threads, small_matrix_value=1e-12)
         self.set(primal_feasibility_tolerance=TOLERANCE, dual_feasibility_tolerance=TOLERANCE)
         self.set(large_matrix_value=math.inf)
         self._check(self._solver.addVars(n, lower, upper))

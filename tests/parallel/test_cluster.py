@@ -10,6 +10,7 @@ import pytest
 
 import bnb
 from bnb.cli import main
+from tests.parallel.families import FAMILIES, assert_same_tree_with_workers
 from tests.tree.toy import Remote, Toy, eventually, optimum, posed, random_matrix, signed_in
 
 distributed = pytest.importorskip("distributed")
@@ -35,7 +36,7 @@ def problem(monkeypatch, tmp_path):
 
 
 def nodes_with_two_workers(monkeypatch):
-    monkeypatch.setattr("bnb.parallel.pool.START_AFTER", math.inf)
+    monkeypatch.setattr("bnb.parallel.workers.START_AFTER", math.inf)
     return bnb.solve(posed(monkeypatch, Toy(Q)), workers=2).nodes
 
 
@@ -67,6 +68,34 @@ def test_a_killed_worker_changes_nothing(cluster, problem, monkeypatch, tmp_path
         result = bnb.solve(problem)
     assert not (tmp_path / "die").exists()
     assert (result.status, result.objective) == ("optimal", optimum(Q))
+    assert result.nodes == nodes_with_two_workers(monkeypatch)
+
+
+@pytest.mark.parametrize("name", FAMILIES)
+def test_each_family_grows_the_same_tree_on_a_cluster(cluster, name, monkeypatch):
+    with distributed.Client(cluster), joblib.parallel_config(backend="dask"):
+        assert_same_tree_with_workers(name, monkeypatch)
+
+
+def test_workers_may_leave_and_join(cluster, problem, monkeypatch, tmp_path):
+    """While the first tasks linger, all workers are replaced."""
+    (tmp_path / "linger").touch()
+
+    def replace_workers(_):
+        if signed_in(tmp_path) and not first:
+            first.extend(signed_in(tmp_path))
+            cluster.scale(0)
+            assert eventually(lambda: not cluster.scheduler.workers)
+            (tmp_path / "linger").unlink()
+            cluster.scale(2)
+
+    first = []
+    with distributed.Client(cluster) as client, joblib.parallel_config(backend="dask"):
+        client.wait_for_workers(2)
+        result = bnb.solve(problem, callback=replace_workers)
+        client.wait_for_workers(2)
+    assert set(signed_in(tmp_path)) > set(first)
+    assert result.objective == optimum(Q)
     assert result.nodes == nodes_with_two_workers(monkeypatch)
 
 

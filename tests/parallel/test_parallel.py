@@ -1,27 +1,35 @@
-"""The schedule and the crew, over a pool of threads that answers late, out of order or never."""
+"""The schedule and the pool, over threads that answer late, out of order or never."""
 
 import math
+import pickle
 import random
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 
 import joblib
+import numpy as np
 import pytest
 
 import bnb
+from bnb.parallel.parcels import pack
 from bnb.parallel.tasks import Worker
 from bnb.parallel.workers import Workers
-from bnb.tree.family import Step
-from tests.tree.test_search import blas_threads
+from relax.cuts.hypermetric import search
+from relax.threads import spare_cores
 from tests.tree.toy import Toy, optimum, posed, random_matrix
 
 Q = random_matrix(12, 2)
 
 
 class Unruly:
-    def __init__(self, shipped, life):
-        self.workshop, self.life, self.answered = Worker(shipped), life, 0
+    def __init__(self, shipped, life, sees_folder):
+        self.worker, self.life, self.sees_folder = Worker(shipped), life, sees_folder
         self.threads, self.random, self.closed = ThreadPoolExecutor(3), random.Random(0), False
+        self.sizes = []  # of the messages that were answered
+
+    def room(self, depth):
+        return 1
 
     def submit(self, message):
         self.life -= 1
@@ -31,11 +39,15 @@ class Unruly:
         time.sleep(delay)
         if life < 0:
             raise ChildProcessError("killed")
-        self.answered += bool(message)
-        return self.workshop.answer(message, lambda: False)
+        folder, task = pickle.loads(message)
+        if folder and not self.sees_folder:
+            message = pack((f"{folder}-elsewhere", task))
+        if answer := self.worker.answer(message, lambda: False):
+            self.sizes += [len(message), len(answer)]
+        return answer
 
-    def check(self):
-        pass
+    def poll(self, seconds):
+        time.sleep(seconds / 50)
 
     def close(self):
         self.closed = True
@@ -64,15 +76,15 @@ class Unpruned(Slow):
 def pools(monkeypatch):
     """Call it with how many messages each pool survives; it returns the pools as they start."""
 
-    def arrange(*lives):
+    def arrange(*lives, sees_folder=True):
         started, lives = [], iter(lives)
 
-        def start(_, shipped):
-            started.append(Unruly(shipped, next(lives, math.inf)))
+        def start(_, shipped, folder, demand):
+            started.append(Unruly(shipped(), next(lives, math.inf), sees_folder))
             return started[-1]
 
-        monkeypatch.setattr("bnb.parallel.pool.START_AFTER", 0)
         monkeypatch.setattr(Workers, "start", start)
+        monkeypatch.setattr("bnb.parallel.workers.SMALL_POOL", 0)
         return started
 
     return arrange
@@ -88,7 +100,7 @@ def course(problem):
 
 @pytest.fixture
 def expected(monkeypatch):
-    monkeypatch.setattr("bnb.parallel.pool.START_AFTER", math.inf)
+    monkeypatch.setattr("bnb.parallel.workers.START_AFTER", math.inf)
     monkeypatch.setattr("bnb.api.observer.ROW_SECONDS", math.inf)
     return course(posed(monkeypatch, Toy(Q)))
 
@@ -96,7 +108,7 @@ def expected(monkeypatch):
 def test_the_tree_does_not_depend_on_who_runs_a_task_or_when(monkeypatch, expected, pools):
     started = pools()
     assert course(posed(monkeypatch, Slow(Q))) == expected
-    assert len(started) == 1 and started[0].answered > 10 and started[0].closed
+    assert len(started) == 1 and len(started[0].sizes) > 20 and started[0].closed
 
 
 def test_cheap_nodes_travel_as_subtrees(expected):
@@ -141,21 +153,42 @@ def test_a_stop_returns_the_nodes_under_way_to_the_queue(monkeypatch, pools, tmp
     assert "Resumed" in result.notes[0] and result.nodes == 2**10 - 1
 
 
-@pytest.mark.parametrize(("order", "threads"), [(100, 1), (1000, 2)])
-def test_a_root_that_closes_starts_no_pool_and_if_large_gets_the_cores(
-    monkeypatch, pools, order, threads
-):
-    started, seen = pools(), []
+@pytest.mark.parametrize("sees_folder", [True, False])
+def test_large_warm_starts_stay_out_of_the_messages(monkeypatch, pools, tmp_path, sees_folder):
+    monkeypatch.setenv("JOBLIB_TEMP_FOLDER", str(tmp_path))
+    monkeypatch.setattr("bnb.parallel.workers.START_AFTER", math.inf)
+    alone, files = bnb.solve(posed(monkeypatch, Toy(Q, 10_000)), workers=3), []
 
-    class Easy(Toy):
-        def expand(self, node, incumbent, watch):
-            seen.append(blas_threads())
-            return Step(0.0)
+    def count_files(progress):
+        files.append((len(list(tmp_path.glob("*/*"))), progress.open_nodes))
 
-    Easy.order = order
-    monkeypatch.setattr("bnb.parallel.search.cores", lambda: 2)
-    assert bnb.solve(posed(monkeypatch, Easy(abs(Q) - 20)), workers=8).nodes == 1
-    assert (started, seen) == ([], [{threads}])
+    started = pools(sees_folder=sees_folder)
+    result = bnb.solve(posed(monkeypatch, Slow(Q, 10_000)), workers=3, callback=count_files)
+    assert (result.nodes, result.objective, result.notes) == (alone.nodes, optimum(Q), ())
+    assert (max(started[0].sizes) < 80_000) == sees_folder
+    assert max(files)[0] > 0
+    assert files[-1][0] < max(files)[0] / 2  # those of finished nodes are gone
+    assert not list(tmp_path.iterdir())
+
+
+def test_idle_cores_share_a_large_search_for_triangles(monkeypatch):
+    problem = bnb.MaxCut(np.triu(np.random.default_rng(0).integers(0, 2, (40, 40)), 1))
+    alone, threads, kernel = bnb.solve(problem), set(), search._worst_triangles
+    monkeypatch.setattr("relax.threads.LEAST_WORK", 1)
+    monkeypatch.setattr("os.cpu_count", lambda: 3)
+    monkeypatch.setattr("bnb.parallel.workers.START_AFTER", math.inf)
+    monkeypatch.setattr(
+        search, "_worst_triangles", lambda *a: threads.add(threading.get_ident()) or kernel(*a)
+    )
+    shared = bnb.solve(problem, workers=3)
+    assert len(threads) > 1
+    assert [p.bound for p in (shared.history[-1], alone.history[-1])] == [alone.objective] * 2
+    Z = search.simd.aligned_matrix(40, 40, np.float32)
+    Z[:, :40] = np.corrcoef(np.random.default_rng(0).normal(size=(40, 3)))
+    with spare_cores(lambda: 2):
+        in_three = search.violated_triangles(Z, 0.01, 200, 40)
+    assert len(in_three) == 200
+    assert np.array_equal(in_three, search.violated_triangles(Z, 0.01, 200, 40))
 
 
 def test_the_worker_count_follows_the_argument_and_then_joblib():

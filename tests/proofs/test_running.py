@@ -9,7 +9,7 @@ import pytest
 import bnb
 from bnb.checker import verdict
 from bnb.cli import main
-from bnb.parallel import pool
+from bnb.parallel import workers
 from tests import assignments
 from tests.mixed import LP, mixed_model
 from tests.proofs.samples import SAMPLES
@@ -38,7 +38,7 @@ def test_a_proof_goes_on_through_checkpoints(kind, tmp_path):
 
 @pytest.mark.parametrize("kind", TREES)
 def test_workers_send_their_steps(kind, monkeypatch):
-    monkeypatch.setattr(pool, "START_AFTER", 0 if kind == "dnn" else np.inf)
+    monkeypatch.setattr(workers, "START_AFTER", 0 if kind == "dnn" else np.inf)
     problem, settings = TREES[kind]
     result = proved(problem, settings=settings, workers=2)
     assert result.objective == pytest.approx(bnb.solve(problem).objective, 1e-4)

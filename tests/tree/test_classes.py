@@ -7,7 +7,7 @@ import shutil
 import pytest
 
 import bnb
-from bnb.parallel.tasks import pack
+from bnb.parallel.parcels import pack
 from bnb.presolve import presolve
 from bnb.runtime.clock import Clock
 from bnb.settings import DEFAULT_GAP, Options
@@ -57,7 +57,7 @@ def described(snapshot):
 
 
 def test_tasks_and_a_resumed_tree_reach_the_optimum(reference, monkeypatch, tmp_path):
-    monkeypatch.setattr("bnb.parallel.pool.START_AFTER", math.inf)
+    monkeypatch.setattr("bnb.parallel.workers.START_AFTER", math.inf)
     options = {"checkpoint": tmp_path / "search.npz", "enumeration": False}
     bnb.solve(reference.problem, workers=2, node_limit=3, **options | WEAK)
     result = bnb.solve(reference.problem, workers=3, **options)

@@ -61,7 +61,7 @@ def test_at_the_budget_the_worst_nodes_lose_their_warm_starts():
 @pytest.mark.parametrize("workers", [1, 4])
 def test_ten_thousand_open_nodes_stay_within_the_budget(monkeypatch, tmp_path, workers):
     """Measured by the allocator, not by the queue's own count, and with the checkpoint written."""
-    monkeypatch.setattr("bnb.parallel.pool.START_AFTER", np.inf)
+    monkeypatch.setattr("bnb.parallel.workers.START_AFTER", np.inf)
     monkeypatch.setattr(Toy, "bound", lambda _, fixed: len(fixed) - 1000.0)  # breadth first
     problem, budget = posed(monkeypatch, Toy(random_matrix(60, 0), warm_size=200)), 29e6
     options = {"settings": bnb.Settings(memory=budget), "workers": workers}

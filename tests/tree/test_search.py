@@ -18,7 +18,7 @@ Q = random_matrix(10, 1)
 @pytest.fixture(params=[1, 3], ids=["serial", "scheduled"])
 def workers(request, monkeypatch):
     """With several, the coordinator runs every task: the tree is the one that a pool would give."""
-    monkeypatch.setattr("bnb.parallel.pool.START_AFTER", math.inf)
+    monkeypatch.setattr("bnb.parallel.workers.START_AFTER", math.inf)
     return request.param
 
 

@@ -31,10 +31,6 @@ class Toy:
     def step(self):
         return float(np.array_equal(self.Q, self.Q.round()))
 
-    @property
-    def order(self):
-        return len(self.Q)
-
     def value(self, x):
         return float(x @ self.Q @ x)
 
@@ -78,6 +74,9 @@ class Remote(Toy):
     def expand(self, node, incumbent, watch):
         if os.getpid() == self.coordinator:
             time.sleep(0 if signed_in(self.folder) else 0.3)
+            watch.expired()
+            return super().expand(node, incumbent, watch)
+        if node.depth == 0:  # a new worker's practice
             return super().expand(node, incumbent, watch)
         (self.folder / f"{os.getpid()}.pid").touch()
         try:

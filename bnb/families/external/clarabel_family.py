@@ -53,10 +53,6 @@ class ClarabelFamily(NodeLoopFamily):
             replace(self.model, lower=lower, upper=upper), self.options, polisher=sparse.polish
         )
 
-    @property
-    def order(self) -> int:
-        return self.model.size
-
     def value(self, x: Array) -> float:
         return self.model.value(x)
 

@@ -39,10 +39,6 @@ class PolynomialFamily(NodeLoopFamily):
     def shape(self) -> BlockStructure:
         return BlockStructure.of(self.model)
 
-    @property
-    def order(self) -> int:
-        return self.shape.largest
-
     def value(self, x: Array) -> float:
         return self.model.value(x)
 

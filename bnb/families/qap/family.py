@@ -29,10 +29,6 @@ class QapFamily(NodeLoopFamily):
     def step(self) -> float:
         return self.objective.step
 
-    @property
-    def order(self) -> int:
-        return 1 + len(QapRegion(self.allowed).names)
-
     @cached_property
     def primal(self) -> QapHeuristics:
         whole = QapRegion(self.allowed)

@@ -45,10 +45,6 @@ class QpFamily(NodeLoopFamily):
         repels = np.count_nonzero(Q.data > 0) > np.count_nonzero(Q.diagonal() > 0)
         return cuts.separators(largest if repels else min(largest, 3))
 
-    @property
-    def order(self) -> int:
-        return self.model.size
-
     def value(self, x: Array) -> float:
         return self.model.value(x)
 

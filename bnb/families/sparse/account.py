@@ -23,4 +23,8 @@ class Account:
 
     def allows(self, purpose: str, free: float, share: float) -> bool:
         """Whether the purpose has had less than `free`, plus that share of the nodes' own work."""
+        if (
+            not self._state.incumbent.may_spend and purpose != "measuring"
+        ):  # which is in small steps
+            return False
         return self.spent(purpose) < free + share * self.spent("nodes")

@@ -38,8 +38,6 @@ class SparseFamily(NodeLoopFamily):
     # Finds first points where the model is a QP that has faster heuristics.
     scout: Family | None = field(default=None, compare=False)
 
-    order = 0
-
     @cached_property
     def parts(self) -> SparseParts:
         formulation, propagator = LpFormulation(self.extended), Propagator(self.extended)

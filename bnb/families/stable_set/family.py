@@ -34,10 +34,6 @@ class StableSetFamily(NodeLoopFamily):
     def _cover(self) -> int:
         return cover_bound(self.graph)
 
-    @property
-    def order(self) -> int:
-        return self.graph.shape[0]
-
     def value(self, x: Array) -> float:
         return -float(x.sum())
 

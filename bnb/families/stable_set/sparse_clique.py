@@ -66,10 +66,6 @@ class SparseCliqueFamily(NodeLoopFamily):
         """The vertices by falling reach, and then from the graph's dense core outward."""
         return np.argsort(self.reach, kind="stable")[::-1]
 
-    @property
-    def order(self) -> int:
-        return 0  # the root is only split
-
     def value(self, x: Array) -> float:
         return -float(x.sum())
 

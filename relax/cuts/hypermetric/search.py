@@ -3,27 +3,41 @@
 import numpy as np
 
 from relax.cuts.hypermetric.inequalities import WIDTH, normalize
-from relax.kernels import Array, kernel
+from relax.kernels import Array, ArrayTuple, kernel
 from relax.linalg import simd
 from relax.linalg.simd import if_less, load, magnitude, maximum, spread, store, width, zero
+from relax.threads import in_parts
 
 EXCHANGES = 30  # the most steps of one local search for a violated inequality
 LEVELS = 256  # of violation, by which the worst triangles are chosen
 
 
-@kernel()
 def violated_triangles(Z: Array, least: float, most: int, apexes: int) -> Array:
     """Up to `most` triangles violated by more than `least`, the worst one of each pair.
 
     The third member has an index below `apexes`: 1 gives only the RLT inequalities.
     """
+    n = len(Z)
+
+    def rows(k: int, parts: int) -> ArrayTuple:  # the first i rows take about i³ steps
+        first, end = (round(n * (each / parts) ** (1 / 3)) for each in (k, k + 1))
+        return _worst_triangles(Z, least, apexes, max(first, 2), end)
+
+    parts = in_parts(rows, n * n * apexes / 6)
+    found, excess = parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
+    return _keys(Z, found, excess, most)
+
+
+@kernel()
+def _worst_triangles(Z: Array, least: float, apexes: int, first: int, end: int) -> ArrayTuple:
+    """The members and the violations of those whose last member is in that range."""
     n, stride, step = len(Z), Z.shape[1], width(Z)
     work = simd.aligned_zeros(3, stride, Z.dtype)
     places, scores, thirds = work[0], work[1], work[2]
     for j in range(stride):
         places[j] = j
     found, excess, count = np.empty((n * n // 2, 3), np.int32), np.empty(n * n // 2), 0
-    for i in range(2, n):
+    for i in range(first, end):
         for j in range(0, i, step):
             edge, best, third, place = load(Z, i * stride + j), zero(Z), zero(Z), load(places, j)
             for k in range(min(j + step, i, apexes)):
@@ -38,8 +52,12 @@ def violated_triangles(Z: Array, least: float, most: int, apexes: int) -> Array:
             found[count, 0], found[count, 1], found[count, 2] = thirds[j], j, i
             excess[count] = scores[j] - 1
             count += scores[j] > 1 + least
+    return found[:count], excess[:count]
 
-    chosen = _largest(excess[:count], most)
+
+@kernel()
+def _keys(Z: Array, found: Array, excess: Array, most: int) -> Array:
+    chosen = _largest(excess, most)
     keys = np.zeros((len(chosen), WIDTH), np.int32)
     for row, number in enumerate(chosen):
         k, j, i = found[number, 0], found[number, 1], found[number, 2]

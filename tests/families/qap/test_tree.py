@@ -161,8 +161,3 @@ def test_the_same_seed_gives_the_same_tree(instances):
 def test_an_assignment_is_not_charged_the_rounding_of_a_flow_that_it_avoids():
     result = bnb.solve(bnb.QAP([[0, 1e12], [0, 0]], [[0, 0], [1.5, 0]], [[0.5, 1], [1, 0.25]]))
     assert (result.status, result.objective) == ("optimal", 0.75)
-
-
-def test_the_family_states_the_order_of_its_root():
-    (part,) = presolve(bnb.QAP(np.ones((4, 4)), np.ones((4, 4))), Options(), Clock()).families
-    assert part.order == 17

@@ -135,7 +135,7 @@ def test_either_side_of_a_race_reaches_the_optimum_through_a_checkpoint(
     monkeypatch.setattr(race, "BUDGET", 0)
     monkeypatch.setattr(race, "HEAD_START", 0)
     monkeypatch.setattr(race._Race, "_winner", lambda _, dnn, lp: dnn if winner == "dnn" else lp)
-    monkeypatch.setattr("bnb.parallel.pool.START_AFTER", np.inf)
+    monkeypatch.setattr("bnb.parallel.workers.START_AFTER", np.inf)
     weak, branched = bnb.Settings(heuristics=False, patience=1e-6), 0
     for seed in range(6):
         problem = mixed_model("bilinear", seed, whole=7, real=0)
