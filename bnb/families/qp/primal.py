@@ -8,12 +8,14 @@ from scipy import sparse
 
 from bnb.arrays import Array
 from bnb.families.qp.diving import ActiveSetDive
+from bnb.families.qp.ising import Ising, is_large_and_sparse, point_of, spins_of
 from bnb.families.qp.lifting import LiftedQp
 from bnb.families.qp.model import NOISE, QpModel
 from bnb.families.qp.region import QpRegion
 from bnb.tree.family import Watch
 from bnb.tree.incumbent import Incumbent
 from heuristics.box import BoxSearch
+from heuristics.ising import anneal, recombine
 from heuristics.penalty import PenaltySearch
 from heuristics.rounding import suggestions
 
@@ -21,6 +23,7 @@ RESTARTS = 6  # searches before the root
 MOVES = 20  # of one tabu search, per variable
 MOST_WORK = 30_000_000  # moves times their cost in one search, which keeps it well under a second
 SAMPLES = 16  # drawn from a node's moments, for a box
+ANNEALING, RUNS = 30, 4  # visits of edges for each entry of Z, and the runs that share them
 DIVES = 4  # the same where there are constraints
 MOST_DENSE = 4_000_000  # entries of the tableau and Hessian that a dive may keep
 
@@ -46,6 +49,9 @@ class QpHeuristics:
     def construct(self, incumbent: Incumbent, rng: np.random.Generator, watch: Watch) -> None:
         """Search without a relaxation."""
         model = self._model
+        if self._ising is not None:
+            self._anneal(None, incumbent, rng, watch)
+            return
         x = self._box.greedy() if self._is_box else np.clip(0, model.lower, model.upper)
         self.offer(x, incumbent)
         for restart in range(RESTARTS):
@@ -67,6 +73,9 @@ class QpHeuristics:
             SAMPLES if self._is_box else 1 if self._is_lattice or self._model.quadratics else DIVES
         )
         points = lifted.box.points(suggestions(Z, lifted.cube.binary, count, rng))
+        if self._ising is not None:
+            self._anneal(self._box.descend(points), incumbent, rng, watch)
+            return
         for x in [self._box.descend(points)] if self._is_box else points:
             self._improve(x, MOVES / 4, incumbent, rng, watch)
             if watch.expired():
@@ -89,6 +98,21 @@ class QpHeuristics:
                 return
         self.polish(x, incumbent, watch)
 
+    def _anneal(
+        self, x: Array | None, incumbent: Incumbent, rng: np.random.Generator, watch: Watch
+    ) -> None:
+        """Cross the incumbent with x, and with the results of annealing."""
+        assert self._ising is not None
+        model, J = self._model, self._ising.J
+        sweeps = int(ANNEALING * model.size**2 / (J.nnz + model.size) / RUNS) + 1
+        found = [anneal(J, sweeps, rng, watch.expired) for _ in range(RUNS)]
+        for s in found if x is None else [*found, spins_of(model, x)]:
+            self.offer(point_of(model, s), incumbent)
+            if incumbent.x is not None:
+                self.offer(
+                    point_of(model, recombine(J, spins_of(model, incumbent.x), s)), incumbent
+                )
+
     def polish(self, x: Array, incumbent: Incumbent, watch: Watch) -> None:
         """Offer a feasible local minimum near x."""
         model = self._model
@@ -103,6 +127,10 @@ class QpHeuristics:
     def _rounded(self, x: Array) -> Array:
         model = self._model
         return np.clip(np.where(model.integer, np.round(x), x), model.lower, model.upper) + 0.0
+
+    @cached_property
+    def _ising(self) -> Ising | None:
+        return Ising.of(self._model) if is_large_and_sparse(self._model) else None
 
     @cached_property
     def _box(self) -> BoxSearch:

@@ -11,6 +11,7 @@ from bnb.presolve.qp.epigraph import without_epigraph
 from bnb.presolve.qp.rays import endless_descent
 from bnb.presolve.qp.recognition import as_cone_program, as_knapsack, as_linear_or_convex
 from bnb.presolve.qp.relaxations import is_plainly_sparse, with_relaxation
+from bnb.presolve.qp.spins import as_sparse_cut
 from bnb.presolve.sparse import sparse_part
 from bnb.presolve.sparse.conversion import qp_as_polynomials
 from bnb.problems.quadratic import QP
@@ -22,6 +23,7 @@ REDUCTIONS: list[Reduction] = [
     as_assignment,
     as_cone_program,
     as_knapsack,
+    as_sparse_cut,
     with_relaxation,
 ]
 

@@ -1,0 +1,1 @@
+"""Large sparse max-cut problems and QUBOs, as Ising models."""
