@@ -12,7 +12,7 @@ from typing import TypeVar
 
 Result = TypeVar("Result")
 
-LEAST_WORK = 2e6  # operations in one part; a smaller one does not repay waking a thread
+LEAST_WORK = 5e6  # operations in one part; a smaller one does not repay waking a thread
 MOST_THREADS = 7
 
 _spare = ContextVar[tuple[Callable[[], int], ThreadPoolExecutor] | None]("spare", default=None)

@@ -79,7 +79,9 @@ class _Recorder:
         costs = len(message), time.perf_counter() - filed, filed - expanded
         for file in Path(self._folder).iterdir():
             file.unlink()
-        children = [(child.path, child.bound) for child in step.children]
+        children = [
+            (child.path, child.bound) for child in step.children if child.depth > node.depth
+        ]
         self.nodes[node.path] = Expansion(
             expanded - began, step.work, step.closed, children, *costs
         )

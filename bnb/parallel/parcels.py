@@ -43,7 +43,7 @@ class Parcels:
     """The warm starts of one task. Without a `folder`, they travel inside the messages."""
 
     def __init__(self, folder: str | None) -> None:
-        if folder is not None and not os.path.isdir(folder):
+        if folder is not None and not os.access(folder, os.R_OK | os.X_OK):
             raise FolderNotShared
         self._folder = folder
         self._contents: dict[str, Any] = {}  # by the parcel's name; this also keeps each `id` taken
