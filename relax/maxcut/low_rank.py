@@ -18,7 +18,7 @@ RANK = 32  # optima of sparse graphs seldom have more
 SWEEPS, MOST_ROUNDS = 25, 80
 SETTLED = 2e-6  # the relative gain of a round at which the vectors are final
 OVERRELAXATION = 0.6  # share of the old vector that is subtracted from the new one
-WIDEST = 4000  # bandwidth beyond which the factorization could take minutes
+MOST_WORK = 3e10  # vertices times the squared bandwidth; a factorization cannot be interrupted
 MARGINS = 1.2, 4.0, 30.0  # multiples of the estimated shift that are tried in turn
 
 
@@ -26,7 +26,8 @@ def low_rank_bound(J: Any, rng: np.random.Generator, expired: Expired) -> tuple[
     """A certified bound, or -inf, and the counted work."""
     order = np.argsort(csgraph.reverse_cuthill_mckee(J, symmetric_mode=True))
     entries = J.tocoo()
-    if not J.nnz or np.quantile(np.abs(order[entries.row] - order[entries.col]), 0.9) > WIDEST:
+    widths = np.abs(order[entries.row] - order[entries.col])
+    if not J.nnz or len(order) * np.quantile(widths, 0.9) ** 2 > MOST_WORK:
         return -math.inf, 0.0
     V = rng.standard_normal((J.shape[0], RANK)).astype(np.float32)
     scaled, value, work = (J.data / np.abs(J.data).max()).astype(np.float32), math.inf, 0.0

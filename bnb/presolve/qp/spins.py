@@ -14,9 +14,11 @@ from bnb.families.qp.ising import Ising, is_large_and_sparse, point_of, spins_of
 from bnb.families.qp.model import QpModel
 from bnb.presolve.plan import Context, Part
 from relax.certificate.rounding import gamma
+from relax.kernels import Expired
 
 LARGE = 1500  # variables from which the DNN takes minutes at the root
 FEW = 20  # spins that elimination may leave of a smaller model, and the DNN is not needed
+MOST_ENTRIES = 1_000_000  # of J; listing more as dictionaries would overrun a time limit
 
 Eliminated = list[tuple[int, dict[int, float]]]  # each spin, with its couplings at that moment
 
@@ -25,7 +27,7 @@ def as_sparse_cut(model: QpModel, context: Context) -> list[Part] | None:
     if context.options.relaxation != "auto" or not is_large_and_sparse(model):
         return None
     whole = Ising.of(model)
-    ising, kept, eliminated = without_low_degrees(whole)
+    ising, kept, eliminated = without_low_degrees(whole, context.clock.expired)
     if model.step and not 4 * ising.error < model.step:
         return None
     if model.size <= LARGE and not is_planar_like(whole) and len(kept) > FEW:
@@ -40,18 +42,20 @@ def is_planar_like(ising: Ising) -> bool:
     return bool(np.diff(ising.J.indptr).max() <= 4)
 
 
-def without_low_degrees(ising: Ising) -> tuple[Ising, Array, Eliminated]:
+def without_low_degrees(ising: Ising, expired: Expired) -> tuple[Ising, Array, Eliminated]:
     """Eliminate each spin with up to three neighbours, and say which spins are kept.
 
     At its best it adds -2·|Σ J·s| over them. That is an even function of three spins, and so a sum
     of couplings between them and a constant (the star-triangle transformation).
     """
     J, n = ising.J, ising.J.shape[0]
+    if J.nnz > MOST_ENTRIES or expired():
+        return ising, np.arange(n), []
     rows = zip(np.split(J.indices, J.indptr[1:-1]), np.split(J.data, J.indptr[1:-1]), strict=True)
     graph = {k: dict(zip(j.tolist(), v.tolist(), strict=True)) for k, (j, v) in enumerate(rows)}
     eliminated: Eliminated = []
     waiting, constants, size = list(range(n)), [ising.constant], 0.0
-    while waiting:
+    while waiting and not expired():
         if (k := waiting.pop()) not in graph or len(graph[k]) > 3:
             continue
         eliminated.append((k, own := graph.pop(k)))

@@ -67,7 +67,7 @@ def test_elimination_keeps_the_best_value_for_all_other_spins():
     eliminations = 0
     for seed in range(30):
         J, S, energies = couplings(seed, density=0.4)
-        rest, kept, eliminated = spins.without_low_degrees(Ising(J, 0.5, 0.0, 0.0))
+        rest, kept, eliminated = spins.without_low_degrees(Ising(J, 0.5, 0.0, 0.0), bool)
         eliminations += sum(len(own) == 3 for _, own in eliminated)
         for s in S[::97]:
             best = 0.5 + energies[(S[:, kept] == s[kept]).all(axis=1)].min()
@@ -151,3 +151,10 @@ def test_annealing_serves_the_dnn_too(monkeypatch):
     for seed in range(6):
         problem, dnn = random_model(seed), bnb.Settings(relaxation="dnn")
         assert bnb.solve(problem, settings=dnn).objective == pytest.approx(ranked(problem)[1][0])
+
+
+def test_a_search_without_time_still_has_a_point_and_a_bound():
+    ring = bnb.MaxCut(nx.circulant_graph(2001, [1, 2, 5]))
+    result = bnb.solve(ring, time_limit=0)
+    assert result.status == "time_limit"
+    assert result.objective < result.bound <= 3 * 2001
