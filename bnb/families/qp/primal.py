@@ -23,7 +23,7 @@ RESTARTS = 6  # searches before the root
 MOVES = 20  # of one tabu search, per variable
 MOST_WORK = 30_000_000  # moves times their cost in one search, which keeps it well under a second
 SAMPLES = 16  # drawn from a node's moments, for a box
-ANNEALING, RUNS = 30, 4  # visits of edges for each entry of Z, and the runs that share them
+ANNEALING, RUNS = 20, 2  # visits of edges for each entry of Z, and the runs that share them
 DIVES = 4  # the same where there are constraints
 MOST_DENSE = 4_000_000  # entries of the tableau and Hessian that a dive may keep
 
@@ -74,7 +74,9 @@ class QpHeuristics:
         )
         points = lifted.box.points(suggestions(Z, lifted.cube.binary, count, rng))
         if self._ising is not None:
-            self._anneal(self._box.descend(points), incumbent, rng, watch)
+            x = self._box.descend(points)
+            moves = int(min(MOVES / 4 * len(x), MOST_WORK / len(x)))
+            self._anneal(self._box.tabu(x, moves, rng), incumbent, rng, watch)
             return
         for x in [self._box.descend(points)] if self._is_box else points:
             self._improve(x, MOVES / 4, incumbent, rng, watch)

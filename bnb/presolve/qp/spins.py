@@ -3,21 +3,24 @@
 import math
 from dataclasses import replace
 from functools import partial
-from itertools import combinations
+from itertools import combinations, islice
 
 import numpy as np
 from scipy import sparse
 
 from bnb.arrays import Array
-from bnb.families.maxcut.family import MaxCutFamily
+from bnb.families.maxcut.family import FIRST_SWEEPS, MaxCutFamily
 from bnb.families.qp.ising import Ising, is_large_and_sparse, point_of, spins_of
 from bnb.families.qp.model import QpModel
 from bnb.presolve.plan import Context, Part
+from heuristics.ising import anneal
 from relax.certificate.rounding import gamma
 from relax.kernels import Expired
+from relax.maxcut.cycles import CycleLp
 
 LARGE = 1500  # variables from which the DNN takes minutes at the root
 FEW = 20  # spins that elimination may leave of a smaller model, and the DNN is not needed
+TRIAL_ROUNDS, TRIAL_GAP = 8, 0.1  # of the cycles' trial, and the share of the gap that it may leave
 MOST_ENTRIES = 1_000_000  # of J; listing more as dictionaries would overrun a time limit
 
 Eliminated = list[tuple[int, dict[int, float]]]  # each spin, with its couplings at that moment
@@ -30,16 +33,23 @@ def as_sparse_cut(model: QpModel, context: Context) -> list[Part] | None:
     ising, kept, eliminated = without_low_degrees(whole, context.clock.expired)
     if model.step and not 4 * ising.error < model.step:
         return None
-    if model.size <= LARGE and not is_planar_like(whole) and len(kept) > FEW:
+    family = MaxCutFamily(ising, context.options)
+    if model.size <= LARGE and len(kept) > FEW and not _suits_cycles(whole, family, context):
         return None
     remark = f"Odd-cycle relaxation of {len(kept)} spins. Presolve: {len(eliminated)} eliminated."
     postsolve, encode = partial(_point, model, kept, eliminated), partial(_spins, model, kept)
-    return [Part(MaxCutFamily(ising, context.options), None, postsolve, encode, remark=remark)]
+    return [Part(family, None, postsolve, encode, remark=remark)]
 
 
-def is_planar_like(ising: Ising) -> bool:
-    """Whether no vertex has more than four neighbours, as on a square lattice."""
-    return bool(np.diff(ising.J.indptr).max() <= 4)
+def _suits_cycles(whole: Ising, family: MaxCutFamily, context: Context) -> bool:
+    """Whether it is as sparse as a square lattice, and a few rounds close most of its gap."""
+    if np.diff(whole.J.indptr).max() > 4:
+        return False
+    rng, expired, count = family.first_rng(), context.clock.expired, len(family.edges.cost)
+    lp = CycleLp(family.edges, (np.zeros(count), np.ones(count)), None, rng)
+    bound = family.constant + max(r.bound for r in islice(lp.rounds(expired), TRIAL_ROUNDS))
+    value = family.value(anneal(family.ising.J, FIRST_SWEEPS, rng, expired))
+    return value - bound <= TRIAL_GAP * (value - family.root().bound)
 
 
 def without_low_degrees(ising: Ising, expired: Expired) -> tuple[Ising, Array, Eliminated]:

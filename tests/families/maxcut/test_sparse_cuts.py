@@ -127,7 +127,7 @@ def test_annealing_and_recombination():
     assert np.mean(np.array(gains) > 0.01) > 0.2
 
 
-def test_a_torus_is_proved_and_resumed_by_two_workers(tmp_path, monkeypatch):
+def test_a_torus_is_proved_and_resumed_by_two_workers(tmp_path, monkeypatch, any_size):
     monkeypatch.setattr("bnb.parallel.workers.START_AFTER", np.inf)
     torus = nx.grid_2d_graph(23, 23, periodic=True)
     options = {"checkpoint": tmp_path / "torus.npz", "settings": bnb.Settings(patience=1e-6)}
@@ -158,3 +158,16 @@ def test_a_search_without_time_still_has_a_point_and_a_bound():
     result = bnb.solve(ring, time_limit=0)
     assert result.status == "time_limit"
     assert result.objective < result.bound <= 3 * 2001
+
+
+def test_a_trial_of_the_cycles_tells_a_lattice_from_a_random_graph():
+    rng = np.random.default_rng(0)
+    for graph, suits in (
+        (nx.grid_2d_graph(24, 24), True),
+        (nx.random_regular_graph(4, 576, 0), False),
+    ):
+        nx.set_edge_attributes(
+            graph, {edge: rng.choice([-1.0, 1.0]) for edge in graph.edges}, "weight"
+        )
+        (family,) = presolve(bnb.MaxCut(graph), Options(), Clock()).families
+        assert isinstance(family, MaxCutFamily) == suits
