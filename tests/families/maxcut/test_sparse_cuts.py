@@ -8,16 +8,19 @@ import pytest
 from scipy import sparse
 
 import bnb
-from bnb.families.maxcut.family import MaxCutFamily
+from bnb.families.maxcut.family import EdgeBox, MaxCutFamily
 from bnb.families.qp.ising import Ising, point_of
 from bnb.families.qp.model import QpModel
 from bnb.presolve import presolve
 from bnb.presolve.qp import spins
 from bnb.runtime.clock import Clock
 from bnb.settings import Options
+from bnb.tree.family import Node
+from bnb.tree.incumbent import Incumbent, Tolerance
 from heuristics.ising import anneal, recombine
 from relax.maxcut import low_rank
 from relax.maxcut.cycles import Edges
+from tests.assignments import Unlimited
 from tests.oracles import ranked
 
 
@@ -171,3 +174,16 @@ def test_a_trial_of_the_cycles_tells_a_lattice_from_a_random_graph():
         )
         (family,) = presolve(bnb.MaxCut(graph), Options(), Clock()).families
         assert isinstance(family, MaxCutFamily) == suits
+
+
+def test_a_node_with_every_edge_decided_is_its_point_or_empty():
+    J, S, energies = couplings(0, n=5, density=0.8)
+    family = MaxCutFamily(Ising(J, 0.0, 0.0, 0.0), Options(settings=bnb.Settings(heuristics=False)))
+    cuts = S[:, family.edges.ends[0]] != S[:, family.edges.ends[1]]
+    assert 2 ** cuts.shape[1] > len(S)  # so that some choices are no cut
+    for cut in map(np.array, itertools.product([False, True], repeat=cuts.shape[1])):
+        node = Node(-np.inf, EdgeBox(cut, cut))
+        step = family.expand(node, Incumbent(Tolerance(0, 1)), Unlimited())
+        least = energies[(cuts == cut).all(axis=1)].min(initial=np.inf)
+        assert step.closed <= least
+        assert (step.closed, step.children) == (pytest.approx(least), ())
