@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
 from bnb.errors import InputError
-from bnb.parallel.forks import ForkBackend, can_fork
 from relax.lp.highs import Highs
 
 POLL_SECONDS = 0.05  # between two looks at the limits while waiting for a worker
@@ -88,6 +87,8 @@ class Workers:
             from bnb.parallel.cluster import DaskBackend
 
             return DaskBackend(self.client, shipped()) if demand.seconds >= START_AFTER else None
+        from bnb.parallel.forks import ForkBackend, can_fork  # loads multiprocessing
+
         count, joblib = self.count - self.coordinator_searches, sys.modules.get("bnb.parallel.jobs")
         if _is_own_process.get() and can_fork():
             return ForkBackend(count, shipped, folder) if _is_time_to_fork(demand) else None

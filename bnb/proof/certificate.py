@@ -23,10 +23,6 @@ class Factors:
     sizes: Array  # of each row's terms on the box
     widening: Array  # by which the solver's row differs from the checker's
 
-    @classmethod
-    def join(cls, parts: list["Factors"]) -> "Factors":
-        return cls(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
-
 
 @dataclass(frozen=True)
 class Certificate:

@@ -56,11 +56,6 @@ class _ZeroOneSteps(ProvingSteps):
             self.journal.add("psd", bound=found.bound, **found.fields)
             self.state.raise_bound(found.bound, self.reason)
 
-    def _close_point(self, bound: float) -> None:
-        self.journal.add("point", bound=bound)
-        self.state.raise_bound(bound, Reason.SINGLE_POINT)
-        self.state.make_leaf()
-
     def _take(
         self, node: int, box: Ends, variable: int, children: tuple[int, int], taken: Ends
     ) -> None:
@@ -110,7 +105,7 @@ class ProvingQapSteps(_ZeroOneSteps, QapSteps):
         if not len(self.state.region.names):
             x = self.state.region.allowed.argmax(axis=1)
             self.state.incumbent.offer(self.objective.value(x), x)
-            self._close_point(self.objective.least_value(x))
+            self.close_point(self.objective.least_value(x))
 
     def certificate(self) -> Certificate | None:
         region, objective = self.state.region, self.objective
@@ -169,7 +164,7 @@ class ProvingStableSetSteps(_ZeroOneSteps, StableSetSteps):
         region = self.state.region
         offer(region.chosen, self.size, self.state.incumbent)
         if not len(region.free):
-            self._close_point(-float(len(region.chosen)))
+            self.close_point(-float(len(region.chosen)))
 
     def relaxation(self) -> Relaxation:
         self._admm = super().relaxation()

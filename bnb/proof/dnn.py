@@ -94,10 +94,7 @@ class ProvingQpSteps(ProvingSteps, QpSteps):
         if np.array_equal(lower, upper):
             self.primal.offer(lower, state.incumbent)
             rounding = 0 if self._family.step else gamma(2 * model.size + 8) * self._size(lower)
-            bound = model.value(lower) - rounding - model.error
-            self.journal.add("point", bound=bound)
-            state.raise_bound(bound, Reason.SINGLE_POINT)
-            state.make_leaf()
+            self.close_point(model.value(lower) - rounding - model.error)
 
     def relaxation(self) -> Relaxation:
         relaxation, self.ceiling = super().relaxation(), math.inf

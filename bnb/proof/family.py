@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from bnb.proof.records import Journal
-from bnb.tree.family import Node, Step, Watch
+from bnb.tree.family import Node, Reason, Step, Watch
 from bnb.tree.incumbent import Incumbent
 from bnb.tree.node_loop import NodeLoopFamily, NodeSteps, process_node
 from bnb.tree.node_state import NodeState
@@ -22,6 +22,12 @@ class ProvingSteps(NodeSteps[Any]):
     def record_split(self, children: tuple[Node, ...]) -> None:
         """Show that these children of `branch` cover the node's region."""
         raise NotImplementedError
+
+    def close_point(self, bound: float) -> None:
+        """The region is one point, whose value is at least that."""
+        self.journal.add("point", bound=bound)
+        self.state.raise_bound(bound, Reason.SINGLE_POINT)
+        self.state.make_leaf()
 
     def is_report_due(self) -> bool:
         """Whether to record a bound that does not close the node, so that the log shows it."""

@@ -7,18 +7,15 @@ the LP's, as long as the LP has only the plain products, their intervals, and ta
 
 import math
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from bnb.arrays import Array
-from bnb.families.sparse.branching import Candidates
 from bnb.families.sparse.family import SparseFamily
-from bnb.families.sparse.local import LocalSearch
 from bnb.families.sparse.region import ExtendedBox
-from bnb.families.sparse.steps import SparseParts, SparseSteps
+from bnb.families.sparse.steps import SparseSteps
 from bnb.proof.family import ProvingFamily, ProvingSteps
 from bnb.proof.records import SMALLEST, Ends, changes, flushed, sparse_weights, storable
 from bnb.proof.root import within_ellipsoids
@@ -28,10 +25,9 @@ from bnb.tree.node_loop import NodeSteps
 from bnb.tree.node_state import Child, NodeState
 from relax.certificate.duals import DualBound, dual_bound
 from relax.certificate.linear_rows import LinearRows
-from relax.lp.relaxation import LpFormulation, LpRelaxation, LpWarmStart
+from relax.lp.relaxation import LpRelaxation, LpWarmStart
 from relax.lp.separators import Tangents
 from relax.propagation.extended import Extended
-from relax.propagation.propagator import Propagator
 from relax.relaxation import Relaxation, Round
 
 WORTH_A_RECORD = 0.9  # reduced-cost fixing must leave at most this share of some interval
@@ -46,16 +42,12 @@ def plain_formulation(rows: NumberedRows, box: Ends) -> tuple[Extended, Array]:
     M = sparse.csr_array((M.data, (M.row, column[M.col])), (M.shape[0], n + 1 + kept.sum()))
     M.eliminate_zeros()
     left, right = model.left[1:], model.right[1:]
-    with np.errstate(invalid="ignore"):
-        margins = np.nan_to_num(
-            np.fmax(model.left - model.limits[0], model.limits[1] - model.right)
-        )
     lower, upper = _columns(rows, kept, box)
     extended = Extended(
         n,
         M[[0]].toarray()[0],
         LinearRows.of(M[1:], left, right),
-        margins[1:],
+        model.margins[1:],
         lower,
         upper,
         np.concatenate([model.integer, [True], (model.integer[a] & model.integer[b])[kept]]),
@@ -75,17 +67,10 @@ def _columns(rows: NumberedRows, kept: Array, box: Ends) -> Ends:
 
 @dataclass(frozen=True, eq=False)
 class ProvingSparseFamily(ProvingFamily, SparseFamily):
+    cut_kinds = (Tangents,)
+
     rows: NumberedRows = field(kw_only=True)
     kept: Array = field(kw_only=True)  # from `plain_formulation`
-
-    @cached_property
-    def parts(self) -> SparseParts:
-        formulation, propagator = (
-            LpFormulation(self.extended, [Tangents]),
-            Propagator(self.extended),
-        )
-        local = LocalSearch(self.model, formulation, propagator, self.deadline)
-        return SparseParts(self.model, formulation, propagator, local, Candidates(self.extended))
 
     def root(self) -> Node:
         return Node(-math.inf, ExtendedBox(self.extended.lower, self.extended.upper))
@@ -183,10 +168,7 @@ class ProvingSparseSteps(ProvingSteps, SparseSteps):
                 self.parts.local.offer(box[0], state.incumbent)
                 model, x = self.parts.model, box[0]
                 size = 0 if self._family.step else model.polynomials.sizes(np.abs(x))[0]
-                bound = model.least_value(x) - self._rows.margin * size
-                self.journal.add("point", bound=bound)
-                state.raise_bound(bound, Reason.SINGLE_POINT)
-                state.make_leaf()
+                self.close_point(model.least_value(x) - self._rows.margin * size)
 
     def relaxation(self) -> Relaxation:
         warm, self._relaxations = self.state.warm, self._relaxations + 1

@@ -33,7 +33,7 @@ SWITCHED_OFF = (
     " from HiGHS or Clarabel, and of presolve only bounds and a cut's mirror image."
 )
 # What the checker takes on.
-MOST_LOCATIONS, MOST_CLIQUE_VERTICES, LARGEST_ORDER = 40, 3000, 4000
+MOST_LOCATIONS, MOST_VERTICES, LARGEST_ORDER = 40, 3000, 4000
 
 
 def check_provable(problem: Problem) -> None:
@@ -46,8 +46,8 @@ def check_provable(problem: Problem) -> None:
         raise InputError("proofs do not cover SOS, indicators or semicontinuous variables")
     if isinstance(problem, QAP) and len(problem.distance) > MOST_LOCATIONS:
         raise InputError(f"proofs cover assignments with up to {MOST_LOCATIONS} locations")
-    if isinstance(problem, VertexSet) and problem.size > MOST_CLIQUE_VERTICES:
-        raise InputError(f"proofs cover graphs with up to {MOST_CLIQUE_VERTICES} vertices")
+    if isinstance(problem, VertexSet) and problem.size > MOST_VERTICES:
+        raise InputError(f"proofs cover graphs with up to {MOST_VERTICES} vertices")
 
 
 def proving_plan(problem: Problem, context: Context, cutoff: float) -> tuple[Plan, list[bytes]]:
@@ -95,10 +95,9 @@ def _quadratic(given: Problem, context: Context, cutoff: float, journal: Journal
     model = rows.model
     ends = np.concatenate([model.lower, model.upper, model.left, model.right])
     _check_range(rows.matrix.data, ends[np.isfinite(ends)])
-    for low, high in (model.lower, model.upper), (model.left, model.right):
-        if np.any((low > high) | (low == np.inf) | (high == -np.inf)):
-            journal.add("propagate", bound=np.inf)
-            raise Infeasible
+    if model.has_empty_range:
+        journal.add("propagate", bound=np.inf)
+        raise Infeasible
     box = model.lower, model.upper
     if rows.count > 1 or not _is_finite(box):
         box = root.propagated(rows, box, cutoff, journal)

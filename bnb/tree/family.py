@@ -42,8 +42,8 @@ class Reason(Enum):
     DOMINANCE = "dominance"  # for each point that goes, one that is as good stays
     ENUMERATION = "enumeration"  # a combinatorial search
     RELAXATION = "DNN relaxation"  # certified multipliers
-    LOW_RANK = "low-rank bound"  # Shor's, for a large sparse graph
     LP = "LP"  # the same from the sparse relaxation
+    LOW_RANK = "low-rank bound"  # Shor's, for a large sparse graph
     TIGHTENING = "bound tightening"  # by LPs that minimize and maximize a variable
     DUAL_FIXING = "dual fixing"  # under those multipliers, the points are past the cutoff
     EXTERNAL = "HiGHS or Clarabel"  # their answer, which carries their tolerances

@@ -103,6 +103,18 @@ class PolyModel:
         noise = self._tolerance(NOISE, NOISE) / 2
         return np.array([self.left - noise, self.right + noise])
 
+    @property
+    @np.errstate(invalid="ignore")
+    def margins(self) -> Array:
+        """By how much the `limits` widen each constraint."""
+        return np.nan_to_num(np.fmax(self.left - self.limits[0], self.limits[1] - self.right))
+
+    @property
+    def has_empty_range(self) -> bool:
+        """Whether some variable's bounds, or some constraint's sides, admit no number."""
+        low, high = np.append(self.lower, self.left), np.append(self.upper, self.right)
+        return bool(np.any((low > high) | (low == np.inf) | (high == -np.inf)))
+
     @cached_property
     def leeway(self) -> Array:
         """By how much an accepted point may violate each constraint."""

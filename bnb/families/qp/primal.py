@@ -74,9 +74,8 @@ class QpHeuristics:
         )
         points = lifted.box.points(suggestions(Z, lifted.cube.binary, count, rng))
         if self._ising is not None:
-            x = self._box.descend(points)
-            moves = int(min(MOVES / 4 * len(x), MOST_WORK / len(x)))
-            self._anneal(self._box.tabu(x, moves, rng), incumbent, rng, watch)
+            x = self._box.tabu(self._box.descend(points), self._moves(MOVES / 4), rng)
+            self._anneal(x, incumbent, rng, watch)
             return
         for x in [self._box.descend(points)] if self._is_box else points:
             self._improve(x, MOVES / 4, incumbent, rng, watch)
@@ -86,9 +85,7 @@ class QpHeuristics:
     def _improve(
         self, x: Array, effort: float, incumbent: Incumbent, rng: np.random.Generator, watch: Watch
     ) -> None:
-        model = self._model
-        cost = self._penalty.move_cost if self._is_lattice and not self._is_box else model.size
-        moves = int(min(effort * model.size, MOST_WORK / cost))
+        model, moves = self._model, self._moves(effort)
         if self._is_box:
             self.offer(x, incumbent)
             self.offer(self._box.tabu(x, moves, rng), incumbent)
@@ -99,6 +96,12 @@ class QpHeuristics:
             if found is not None or incumbent.x is not None:
                 return
         self.polish(x, incumbent, watch)
+
+    def _moves(self, effort: float) -> int:
+        """Of one tabu search, at that many for each variable."""
+        size = self._model.size
+        cost = self._penalty.move_cost if self._is_lattice and not self._is_box else size
+        return int(min(effort * size, MOST_WORK / cost))
 
     def _anneal(
         self, x: Array | None, incumbent: Incumbent, rng: np.random.Generator, watch: Watch

@@ -23,8 +23,7 @@ class Account:
 
     def allows(self, purpose: str, free: float, share: float) -> bool:
         """Whether the purpose has had less than `free`, plus that share of the nodes' own work."""
-        if (
-            not self._state.incumbent.may_spend and purpose != "measuring"
-        ):  # which is in small steps
+        is_costly = purpose != "measuring"  # which goes in steps too small to overspend
+        if is_costly and not self._state.incumbent.may_spend:
             return False
         return self.spent(purpose) < free + share * self.spent("nodes")

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
@@ -29,6 +30,7 @@ class SparseFamily(NodeLoopFamily):
     """Points are judged by the `model`, and bounds come from its `extended` formulation."""
 
     region_type = ExtendedBox
+    cut_kinds: ClassVar[tuple[type, ...] | None] = None  # None for all that are registered
 
     model: PolyModel
     extended: Extended
@@ -40,7 +42,8 @@ class SparseFamily(NodeLoopFamily):
 
     @cached_property
     def parts(self) -> SparseParts:
-        formulation, propagator = LpFormulation(self.extended), Propagator(self.extended)
+        formulation = LpFormulation(self.extended, self.cut_kinds)
+        propagator = Propagator(self.extended)
         local = LocalSearch(self.model, formulation, propagator, self.deadline)
         return SparseParts(self.model, formulation, propagator, local, Candidates(self.extended))
 

@@ -23,9 +23,8 @@ from relax.propagation.extended import Extended
 
 def sparse_part(model: PolyModel, context: Context, error: float = 0.0) -> Part:
     """The part whose family is the model's `SparseFamily`. Raises `Infeasible`."""
-    for low, high in (model.lower, model.upper), (model.left, model.right):
-        if np.any((low > high) | (low == np.inf) | (high == -np.inf)):
-            raise Infeasible
+    if model.has_empty_range:
+        raise Infeasible
     extended, merged = formulation(model, error)
     done = [f"{merged} variables aggregated"] if merged else []
     for reduce, what in REDUCTIONS:
@@ -54,9 +53,7 @@ def _step(model: PolyModel) -> float:
 
 def formulation(model: PolyModel, error: float) -> tuple[Extended, int]:
     """With the number of variables that aggregation has replaced."""
-    (left, right), (terms, merged) = model.limits, aggregated(model)
-    with np.errstate(invalid="ignore"):
-        margins = np.nan_to_num(np.fmax(model.left - left, right - model.right)).tolist()
+    (terms, merged), margins = aggregated(model), model.margins.tolist()
     lower, upper = model.lower.copy(), model.upper.copy()
     for row in np.flatnonzero(np.diff(model.polynomials.start) == 1).tolist():
         ((monomial, c),) = terms[row]
